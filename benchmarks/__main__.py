@@ -10,7 +10,7 @@ import platform
 from pathlib import Path
 
 from benchmarks import gradient, served, stages, sums
-from morphomodes import machine
+from morphomodes.core import machine
 
 PARTS = {
     "command": served.measure_command,

@@ -18,9 +18,9 @@ from typing import Any
 import numpy as np
 
 import morphomodes as mm
-from morphomodes.alignment import best_rotation
-from morphomodes.arrays import Floats
-from morphomodes.harmonics.layout import FIELDS
+from morphomodes.core.arrays import Floats
+from morphomodes.data.layout import FIELDS
+from morphomodes.studies.alignment import best_rotation
 
 TARGETS = {"rho": 0.01, "j1": 0.02, "j2": 0.04}
 ERROR_BAR_TOLERANCE = 0.25

@@ -21,8 +21,8 @@ from urllib.parse import urlsplit
 
 import numpy as np
 
-from morphomodes import machine
-from morphomodes.documents import ENDED
+from morphomodes.client.responses import ENDED
+from morphomodes.core import machine
 from morphomodes_platform import accounts
 from morphomodes_platform.backend import Backend
 from tests.support.compose import running_stack

@@ -10,10 +10,10 @@ import numpy as np
 import morphomodes as mm
 from benchmarks import embryo
 from benchmarks.timing import agree, faster, row, seconds, side_by_side, span
-from morphomodes import machine
-from morphomodes.arrays import Floats, Ints
-from morphomodes.harmonics.gains import mode_gains
-from morphomodes.harmonics.layout import Layout
+from morphomodes.coarsening.sums import mode_gains
+from morphomodes.core import machine
+from morphomodes.core.arrays import Floats, Ints
+from morphomodes.data.layout import Layout
 from tests.support.outside import OUTSIDE, tool
 
 K = 60  # sharp enough that no degree up to 20 has a gain near zero, which would hide a wrong sum

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 import morphomodes as mm
-from morphomodes.dynamics.scoring import size_beside
-from morphomodes.harmonics.layout import FIELDS
+from morphomodes.data.layout import FIELDS
+from morphomodes.matrix.scoring import size_beside
 from validation import page
 from validation.cache import learned
 from validation.embryos import SEEDS, benchmark, other_seeds

@@ -5,7 +5,7 @@ import torch
 from torchdiffeq import odeint_adjoint
 
 import morphomodes as mm
-from morphomodes.learning.propagation import loss_and_gradient
+from morphomodes.matrix.learning.propagation import loss_and_gradient
 from validation import page
 from validation.planted import linear_system
 

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from PIL import Image
 
-from morphomodes.arrays import Floats
-from morphomodes.harmonics.layout import FIELDS, Layout
+from morphomodes.core.arrays import Floats
+from morphomodes.data.layout import FIELDS, Layout
 from validation.cache import PROJECT
 
 PAGE = PROJECT / "docs" / "validation.md"

@@ -5,7 +5,7 @@ import inspect
 import numpy as np
 
 import morphomodes as mm
-from morphomodes.arrays import Floats
+from morphomodes.core.arrays import Floats
 from morphomodes.synthetic.particle_theory import mean_field_matrix, position_correlation
 from validation import cache, page
 

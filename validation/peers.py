@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import morphomodes as mm
-from morphomodes.arrays import Floats
-from morphomodes.dynamics import scoring
-from morphomodes.dynamics.regions import Regions, choose_regions
-from morphomodes.dynamics.system import System
-from morphomodes.harmonics.layout import FIELDS
+from morphomodes.core.arrays import Floats
+from morphomodes.data.layout import FIELDS
+from morphomodes.matrix import scoring
+from morphomodes.matrix.frame_split import FrameSplit, split_frames
+from morphomodes.matrix.system import System
 from morphomodes.parameters.learning import LearnParameters
 from validation import page
 from validation.cache import learned
@@ -37,8 +37,8 @@ class Trial(NamedTuple):
         return float(np.sqrt(np.mean([np.inf if error is None else error**2 for error in self.errors(modes).values()])))
 
 
-def _regions(modes: mm.Modes) -> Regions:
-    return choose_regions(modes, LearnParameters())
+def _regions(modes: mm.Modes) -> FrameSplit:
+    return split_frames(modes, LearnParameters())
 
 
 def _system(scaled: Floats, scales: Floats) -> System:

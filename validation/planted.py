@@ -7,8 +7,8 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import morphomodes as mm
-from morphomodes.arrays import Floats
-from morphomodes.harmonics.layout import Layout
+from morphomodes.core.arrays import Floats
+from morphomodes.data.layout import Layout
 from morphomodes.synthetic.particle_theory import mean_field_matrix
 
 

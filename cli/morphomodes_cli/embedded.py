@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from filelock import FileLock, Timeout
 
-from morphomodes.errors import ParameterError
+from morphomodes.core.errors import ParameterError
 from morphomodes_platform import accounts, logs
 from morphomodes_platform.backend import Backend
 from morphomodes_platform.errors import Conflict, Unavailable

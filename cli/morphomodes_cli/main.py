@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from morphomodes.errors import MorphomodesError
-from morphomodes.version import __version__
+from morphomodes.core.errors import MorphomodesError
+from morphomodes.core.version import __version__
 from morphomodes_cli import inspect, operate, remote, run, simulate, terminal, users
 from morphomodes_cli.help import SectionedCommand, SectionedGroup
 

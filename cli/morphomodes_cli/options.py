@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 import typer
 from pydantic.fields import FieldInfo
 
-from morphomodes.errors import ParameterError
+from morphomodes.core.errors import ParameterError
 from morphomodes.parameters.alignment import AlignParameters
 from morphomodes.parameters.base import Parameters
 from morphomodes.parameters.coarsening import CoarsenParameters

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from morphomodes.errors import ParameterError
+from morphomodes.core.errors import ParameterError
+from morphomodes.core.version import __version__
 from morphomodes.parameters.base import Parameters
 from morphomodes.parameters.run import PRESETS, RunParameters
-from morphomodes.version import __version__
 
 FORMAT_VERSION = 1
 FILE_NAME = "parameters.json"

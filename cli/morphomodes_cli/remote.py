@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from morphomodes.errors import ParameterError
+from morphomodes.core.errors import ParameterError
 from morphomodes.parameters.run import ChainParameters, DatasetParameters
 from morphomodes_cli import options as flags
 from morphomodes_cli import recipe, terminal
@@ -108,7 +108,7 @@ def list_items(
     as_json: AsJson = False,
 ) -> None:
     """List runs or other items, newest first."""
-    from morphomodes.documents import COLLECTIONS
+    from morphomodes.client.responses import COLLECTIONS
 
     singular = next(singular for singular, plural in COLLECTIONS.items() if plural == kind)
     with connect(server, key) as client:

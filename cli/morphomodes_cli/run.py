@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from morphomodes.errors import FormatError, MorphomodesError, ParameterError
+from morphomodes.core.errors import FormatError, MorphomodesError, ParameterError
+from morphomodes.core.progress import Progress, part
 from morphomodes.parameters.run import ChainParameters, DatasetParameters
-from morphomodes.progress import Progress, part
 from morphomodes_cli import options as flags
 from morphomodes_cli import recipe, terminal
 from morphomodes_cli.options import RUN_PANELS, with_flags

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import morphomodes as mm
-from morphomodes.errors import ParameterError
+from morphomodes.core.errors import ParameterError
 from morphomodes.parameters.simulation import SimulateParameters
 from morphomodes.parameters.synthetic import GastrulaParameters
 from morphomodes_cli import terminal

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from morphomodes.progress import Progress
+from morphomodes.core.progress import Progress
 
 
 def plain(text: object) -> str:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from morphomodes.errors import ParameterError
+from morphomodes.core.errors import ParameterError
 from morphomodes_cli import terminal
 from morphomodes_cli.help import SectionedCommand, SectionedGroup
 from morphomodes_cli.options import AsJson, Data
@@ -93,7 +93,7 @@ def keys(name: Name, data: Data = None, as_json: AsJson = False) -> None:
     """List a user's keys, without their secrets."""
     from sqlalchemy import select
 
-    from morphomodes import documents
+    from morphomodes.client import responses
     from morphomodes_platform import accounts
     from morphomodes_platform.tables import Key
 
@@ -101,7 +101,7 @@ def keys(name: Name, data: Data = None, as_json: AsJson = False) -> None:
         rows = transaction.scalars(
             select(Key).where(Key.owner == accounts.find_user(transaction, name)).order_by(Key.id)
         )
-        found = [documents.Key.model_validate(row, from_attributes=True).model_dump(mode="json") for row in rows]
+        found = [responses.Key.model_validate(row, from_attributes=True).model_dump(mode="json") for row in rows]
     _show(found, ("id", "hint", "name", "read_only", "expires_at", "revoked_at"), as_json)
 
 

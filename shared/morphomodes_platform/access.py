@@ -6,7 +6,7 @@ from datetime import datetime
 from sqlalchemy import ColumnElement, select
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
-from morphomodes.documents import Role
+from morphomodes.client.responses import Role
 from morphomodes_platform.errors import Forbidden, NotFound
 from morphomodes_platform.tables import Item, Job, Member, Project
 

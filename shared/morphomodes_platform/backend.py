@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from morphomodes.errors import ParameterError
+from morphomodes.core.errors import ParameterError
 from morphomodes_platform import schema
 from morphomodes_platform.database import Database, Transaction
 from morphomodes_platform.errors import Unavailable

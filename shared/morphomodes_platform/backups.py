@@ -15,7 +15,7 @@ from pathlib import Path
 import sqlalchemy as sa
 from filelock import FileLock, Timeout
 
-from morphomodes.errors import FormatError
+from morphomodes.core.errors import FormatError
 from morphomodes_platform.backend import Backend
 from morphomodes_platform.errors import Conflict, ObjectMissing
 from morphomodes_platform.snapshots import MANIFEST, Snapshot

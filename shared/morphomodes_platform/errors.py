@@ -1,6 +1,6 @@
 """Refusals by the platform. Each becomes a problem document with its status."""
 
-from morphomodes.errors import MorphomodesError
+from morphomodes.core.errors import MorphomodesError
 
 
 class Refusal(MorphomodesError):

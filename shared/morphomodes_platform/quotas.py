@@ -4,8 +4,8 @@ from pydantic import ByteSize
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
-from morphomodes import documents
-from morphomodes.documents import ENDED
+from morphomodes.client import responses
+from morphomodes.client.responses import ENDED
 from morphomodes_platform.errors import JobQuotaExceeded, StorageQuotaExceeded, TooLarge
 from morphomodes_platform.settings import Settings
 from morphomodes_platform.tables import File, Item, Job, User
@@ -66,9 +66,9 @@ class Allowance:
             )
 
 
-def describe_user(session: Session, settings: Settings, user: User) -> documents.User:
+def describe_user(session: Session, settings: Settings, user: User) -> responses.User:
     quotas = Quotas(session, settings, user.id)
-    return documents.User(
+    return responses.User(
         id=user.id,
         name=user.name,
         admin=user.admin,

@@ -8,7 +8,7 @@ import limits as rate_limits
 from pydantic import ByteSize, Field, SecretStr, ValidationError, ValidationInfo, field_validator, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
 
-from morphomodes.errors import ParameterError
+from morphomodes.core.errors import ParameterError
 from morphomodes.parameters.limits import Limits
 
 _YEAR = 365 * 24 * 3600

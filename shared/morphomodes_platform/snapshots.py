@@ -11,8 +11,8 @@ from typing import Any, Self
 import sqlalchemy as sa
 from pydantic import BaseModel, Field
 
-from morphomodes.errors import FormatError
-from morphomodes.version import __version__
+from morphomodes.core.errors import FormatError
+from morphomodes.core.version import __version__
 from morphomodes_platform import schema
 from morphomodes_platform.database import Database, allow_pauses
 from morphomodes_platform.errors import Conflict, ObjectMissing

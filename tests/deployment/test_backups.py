@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 from sqlalchemy import inspect, select, update
 
-from morphomodes.errors import FormatError
+from morphomodes.core.errors import FormatError
 from morphomodes_platform import backups
 from morphomodes_platform.backend import Backend
 from morphomodes_platform.errors import Conflict

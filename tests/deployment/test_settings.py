@@ -1,6 +1,6 @@
 import pytest
 
-from morphomodes.errors import ParameterError
+from morphomodes.core.errors import ParameterError
 from morphomodes_platform.settings import Settings
 
 

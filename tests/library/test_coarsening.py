@@ -3,8 +3,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import morphomodes as mm
-from morphomodes.coarsening import chebyshev, replicates
-from morphomodes.harmonics.layout import Layout
+from morphomodes.coarsening import halves
+from morphomodes.data import chebyshev
+from morphomodes.data.layout import Layout
 
 
 def orbiting_cells(times, count=400, seed=0, radius=250.0):
@@ -88,13 +89,13 @@ def test_a_degree_that_the_frames_cannot_determine_is_refused_or_warned_of():
 
 
 def test_the_halves_are_balanced_and_uncorrelated():
-    signs = 2 * replicates.membership() - 1
+    signs = 2 * halves.membership() - 1
     np.testing.assert_array_equal(signs.sum(axis=1), 0)
     np.testing.assert_array_equal(signs @ signs.T, 32 * np.eye(16))
 
 
 def test_a_replicate_is_the_modes_of_the_cells_in_that_half(cells):
-    half = replicates.membership()[5][replicates.deal(cells.lineage, seed=3)] == 1
+    half = halves.membership()[5][halves.deal(cells.lineage, seed=3)] == 1
     expected = mm.cell_modes(cells.directions[half], cells.angular_velocities[half], cells.frame[half])
     np.testing.assert_allclose(mm.coarsen(cells, seed=3, radius=1).raw_replicates[5], expected, atol=1e-14)
 
@@ -127,7 +128,7 @@ def test_a_nearly_empty_first_frame_does_not_ring_through_the_series(cells):
     kept = (cells.frame > 0) | (cells.lineage < 4)
     columns = cells.frame, cells.directions, cells.angular_velocities, cells.lineage
     sparse, whole = mm.coarsen(mm.Cells(cells.times, *(column[kept] for column in columns), 250.0)), mm.coarsen(cells)
-    unweighted = chebyshev.compress(sparse.times, sparse.raw, sparse.n_max, 250.0)
+    unweighted = chebyshev.compress(sparse.times, sparse.raw, sparse.layout, sparse.n_max, 250.0)
     errors = [np.linalg.norm((values - whole.values)[:, 25:49]) for values in (sparse.values, unweighted)]
     assert errors[0] < errors[1] / 3
     assert errors[0] < np.linalg.norm(sparse.errors[:, 25:49]), "what error is left must show in the error bars"
@@ -156,7 +157,7 @@ def test_saved_modes_load_whole(cells, tmp_path):
 
 
 def test_a_damaged_foreign_or_newer_file_is_refused_with_the_cause(cells, tmp_path):
-    from morphomodes import archive
+    from morphomodes.core import archive
 
     (tmp_path / "damaged").write_bytes(b"PK\x03\x04 and no more")
     archive.write(tmp_path / "foreign", "model", 1, {}, {})

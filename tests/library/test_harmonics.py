@@ -5,10 +5,10 @@ from scipy.spatial.transform import Rotation
 from scipy.special import eval_legendre
 
 import morphomodes as mm
-from morphomodes.harmonics.basis import quadrature, scalar_harmonics, vector_harmonics
-from morphomodes.harmonics.gains import degree_gains, kernel_profile, mode_gains
-from morphomodes.harmonics.layout import Layout
-from morphomodes.harmonics.rotation import rotate
+from morphomodes.coarsening.sums import mode_gains
+from morphomodes.data.layout import Layout
+from morphomodes.sphere.harmonics import quadrature, scalar_harmonics, vector_harmonics
+from morphomodes.sphere.smoothing import degree_gains, kernel_profile
 from tests.support.outside import tool
 
 
@@ -91,7 +91,7 @@ def test_the_sums_turn_with_the_embryo():
     r, v = random_cells(200)
     turn = Rotation.from_rotvec([0.4, -1.1, 0.7])
     turned = one_frame(turn.apply(r), turn.apply(v), l_max=7)
-    np.testing.assert_allclose(turned, rotate(one_frame(r, v, l_max=7), turn.as_matrix()), atol=1e-13)
+    np.testing.assert_allclose(turned, Layout(7).rotated(one_frame(r, v, l_max=7), turn.as_matrix()), atol=1e-13)
 
 
 def test_a_rigid_spin_is_one_rotational_mode():

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 import psutil
 import pytest
 
-from morphomodes import machine
+from morphomodes.core import machine
 from morphomodes_platform.backend import Backend
 from morphomodes_platform.jobs.worker import Worker
 from tests.support.outside import PROJECT

@@ -6,8 +6,8 @@ import signal
 import time
 from pathlib import Path
 
-from morphomodes.compiled import thread_count
-from morphomodes.progress import announce
+from morphomodes.core.compilation import thread_count
+from morphomodes.core.progress import announce
 from morphomodes_platform.jobs.work import Outcome
 
 

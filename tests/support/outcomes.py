@@ -4,7 +4,7 @@ from collections import Counter
 
 import psutil
 
-from morphomodes.documents import COLLECTIONS
+from morphomodes.client.responses import COLLECTIONS
 from tests.support.waiting import until
 
 

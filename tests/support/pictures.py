@@ -8,7 +8,7 @@ from matplotlib.text import Text
 from PIL import Image
 
 import morphomodes as mm
-from morphomodes.harmonics.layout import Layout
+from morphomodes.data.layout import Layout
 
 EVEN = 1 / np.sqrt(4 * np.pi)
 

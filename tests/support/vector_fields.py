@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import sph_harm_y
 
 from morphomodes import Modes
-from morphomodes.harmonics.layout import Layout
+from morphomodes.data.layout import Layout
 
 
 def mode_vector(amplitudes, l_max=4):

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter
 from pydantic import Field
 
-from morphomodes.documents import Accepted
+from morphomodes.client.responses import Accepted
 from morphomodes.parameters.analysis import ChoiceParameters, ProfileParameters
 from morphomodes.parameters.base import Parameters
 from morphomodes.parameters.figures import FIGURES, MOVIES, Entry

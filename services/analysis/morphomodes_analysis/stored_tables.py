@@ -7,8 +7,8 @@ from pathlib import Path
 import polars as pl
 
 from morphomodes.analysis import encode_table
-from morphomodes.errors import FormatError
-from morphomodes.units import Units
+from morphomodes.core.errors import FormatError
+from morphomodes.core.units import Units
 
 FORMAT_VERSION = 1
 

@@ -91,7 +91,7 @@ def _warnings(results: Iterable[mm.Modes | mm.Model | mm.Cells | None]) -> list[
 
 def warm_up(device: str) -> None:
     """Load Matplotlib and the compiled kernels while the worker waits for its first job."""
-    importlib.import_module("morphomodes.reporting.write")
+    importlib.import_module("morphomodes.report.write")
     mm.find_defects(mm.Modes(np.arange(2.0), np.random.default_rng(0).normal(size=(2, 25))))
 
 

@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter
 
-from morphomodes.documents import Accepted
+from morphomodes.client.responses import Accepted
 from morphomodes.parameters.alignment import AlignParameters
 from morphomodes.parameters.coarsening import CoarsenParameters
 from morphomodes_platform.http.creating import ACCEPTED, Creation, DatasetId, ModesId, Submission, WithPreset

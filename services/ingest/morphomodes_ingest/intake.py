@@ -13,7 +13,7 @@ from fastapi import Request
 from pydantic import Field
 from sqlalchemy.orm import Session
 
-from morphomodes.documents import Accepted
+from morphomodes.client.responses import Accepted
 from morphomodes.parameters.base import Text
 from morphomodes.parameters.run import DatasetParameters
 from morphomodes_ingest.upload import Upload

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Query, Request
 from pydantic import Field
 
-from morphomodes.documents import Accepted
+from morphomodes.client.responses import Accepted
 from morphomodes.parameters.base import Parameters
 from morphomodes_ingest.intake import FileRequest, Intake
 from morphomodes_platform.http.creating import ACCEPTED, Creation, DatasetId, Submission

@@ -4,9 +4,9 @@ import dataclasses
 from functools import partial
 
 import morphomodes as mm
-from morphomodes.compiled import in_threads
+from morphomodes.core.compilation import in_threads
+from morphomodes.core.progress import part
 from morphomodes.parameters.run import DatasetParameters
-from morphomodes.progress import part
 from morphomodes_platform.jobs.catalogue import CELLS, EXPORT_TRACKS, INGEST, INSPECT, ORIGINAL, TRACKS
 from morphomodes_platform.jobs.work import Outcome, Work
 

@@ -3,7 +3,7 @@
 from fastapi import APIRouter
 from pydantic import Field
 
-from morphomodes.documents import Accepted
+from morphomodes.client.responses import Accepted
 from morphomodes.parameters.base import Parameters
 from morphomodes.parameters.learning import LearnParameters
 from morphomodes.parameters.simulation import SimulateParameters

@@ -4,7 +4,7 @@ import json
 
 import morphomodes as mm
 from morphomodes.analysis import encode_table
-from morphomodes.learning.machine import choose_device
+from morphomodes.matrix.learning.device import choose_device
 from morphomodes.parameters.learning import LearnParameters
 from morphomodes_platform.jobs.catalogue import CELLS, LEARN, MODEL, PARTICLES, SCORE, SIMULATE
 from morphomodes_platform.jobs.work import Outcome, Work

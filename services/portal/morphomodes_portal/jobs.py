@@ -12,8 +12,8 @@ from pydantic import Field
 from sqlalchemy import select
 from sqlalchemy.orm import Session, contains_eager
 
-from morphomodes import documents
-from morphomodes.documents import Page, State
+from morphomodes.client import responses
+from morphomodes.client.responses import Page, State
 from morphomodes.parameters.base import Text
 from morphomodes_platform.access import find_job, find_project, visible
 from morphomodes_platform.errors import Refusal
@@ -37,7 +37,7 @@ class JobQuery(PageQuery):
 
 
 @router.get("")
-def list_jobs(query: Annotated[JobQuery, Query()], context: Reader) -> Page[documents.Job]:
+def list_jobs(query: Annotated[JobQuery, Query()], context: Reader) -> Page[responses.Job]:
     """The jobs in your projects, newest first."""
     rows = select(Job).join(Item).options(contains_eager(Job.item)).where(visible(context.caller, Item.project_id))
     with context.read() as session:
@@ -52,7 +52,7 @@ async def get_job(
     request: Request,
     context: Reader,
     wait: Annotated[float, Query(ge=0, le=3600, description="Wait up to this many seconds for the job to end.")] = 0,
-) -> documents.Job:
+) -> responses.Job:
     """A job's state, stage, progress and warnings, and why it failed if it did."""
     began = time.monotonic()
     while (waited := time.monotonic() - began) < wait and not await run_in_threadpool(_has_ended, context, id):
@@ -68,7 +68,7 @@ def read_log(
     context: Reader,
     cursor: Annotated[_Cursor, Query(description="Only the lines after this cursor.")] = 0,
     limit: Annotated[int, Query(ge=1, le=_LOG_PAGE, description="The most lines to return.")] = _LOG_PAGE,
-) -> documents.Log:
+) -> responses.Log:
     """A job's log. That of a run includes its steps'."""
     with context.read() as session:
         return _log(session, find_job(session, context.caller, id), cursor, limit)
@@ -91,7 +91,7 @@ def stream_events(
 
 
 @router.post("/{id}/cancel")
-def cancel_job(id: str, context: Writer) -> documents.Job:
+def cancel_job(id: str, context: Writer) -> responses.Job:
     """Stop the work within seconds, and for a run the steps that it made. A job that has ended stays as it is."""
     with context.backend.transaction() as transaction:
         job = find_job(transaction, context.caller, id, "editor")
@@ -100,7 +100,7 @@ def cancel_job(id: str, context: Writer) -> documents.Job:
 
 
 @router.post("/{id}/retry")
-def retry_job(id: str, context: Writer) -> documents.Job:
+def retry_job(id: str, context: Writer) -> responses.Job:
     """Start a failed or cancelled job again, with those of its inputs that did not succeed. Ids stay the same."""
     with context.backend.transaction() as transaction:
         job = find_job(transaction, context.caller, id, "editor")
@@ -120,22 +120,22 @@ def _has_ended(context: Context, id: str) -> bool:
         return session.scalar(state) not in ("queued", "running")
 
 
-def _describe(context: Context, id: str) -> documents.Job:
+def _describe(context: Context, id: str) -> responses.Job:
     with context.read() as session:
         return describe.job(find_job(session, context.caller, id))
 
 
-def _log(session: Session, job: Job, cursor: int, limit: int) -> documents.Log:
+def _log(session: Session, job: Job, cursor: int, limit: int) -> responses.Log:
     ids = [job.id, *(link.source.job.id for link in (job.item.inputs if job.queue is None else ()))]
     rows = select(LogLine).where(LogLine.job_id.in_(ids), LogLine.id > cursor).order_by(LogLine.id).limit(limit)
     lines = [
         {"cursor": row.id, "time": row.time, "level": row.level, "job": row.job_id, "message": row.message}
         for row in session.scalars(rows)
     ]
-    return documents.Log.model_validate({"lines": lines, "cursor": lines[-1]["cursor"] if lines else cursor})
+    return responses.Log.model_validate({"lines": lines, "cursor": lines[-1]["cursor"] if lines else cursor})
 
 
-def _news(context: Context, id: str, cursor: int) -> tuple[documents.Job, documents.Log]:
+def _news(context: Context, id: str, cursor: int) -> tuple[responses.Job, responses.Log]:
     with context.read() as session:
         context.check_key_again(session)
         job = find_job(session, context.caller, id)

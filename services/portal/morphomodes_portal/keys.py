@@ -8,8 +8,8 @@ from pydantic import AwareDatetime, Field
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from morphomodes import documents
-from morphomodes.documents import Page
+from morphomodes.client import responses
+from morphomodes.client.responses import Page
 from morphomodes.parameters.base import Parameters, Text
 from morphomodes_platform import accounts
 from morphomodes_platform.errors import Forbidden
@@ -31,13 +31,13 @@ class KeyRequest(Parameters):
 
 
 @router.get("/keys", tags=["account"])
-def list_keys(query: Annotated[PageQuery, Query()], context: Reader) -> Page[documents.Key]:
+def list_keys(query: Annotated[PageQuery, Query()], context: Reader) -> Page[responses.Key]:
     """Your keys, without their secrets."""
     return _list(context, None, query)
 
 
 @router.post("/keys", tags=["account"], status_code=201)
-def create_key(request: KeyRequest, context: Writer, once: Idempotent) -> documents.Key:
+def create_key(request: KeyRequest, context: Writer, once: Idempotent) -> responses.Key:
     """Make a key for yourself. Its secret is in this answer and nowhere else."""
     return _create(context, None, request, once)
 
@@ -49,13 +49,13 @@ def revoke_key(id: str, context: Writer) -> None:
 
 
 @router.get("/users/{user}/keys", tags=["users"])
-def list_keys_of_user(user: str, query: Annotated[PageQuery, Query()], context: Reader) -> Page[documents.Key]:
+def list_keys_of_user(user: str, query: Annotated[PageQuery, Query()], context: Reader) -> Page[responses.Key]:
     """A user's keys, without their secrets."""
     return _list(context, user, query)
 
 
 @router.post("/users/{user}/keys", tags=["users"], status_code=201)
-def create_key_for_user(user: str, request: KeyRequest, context: Writer, once: Idempotent) -> documents.Key:
+def create_key_for_user(user: str, request: KeyRequest, context: Writer, once: Idempotent) -> responses.Key:
     """Make a key for a user. Its secret is in this answer and nowhere else."""
     return _create(context, user, request, once)
 
@@ -73,12 +73,12 @@ def _holder(session: Session, context: Context, name: str | None) -> User:
     return accounts.find_user(session, name)
 
 
-def _list(context: Context, name: str | None, query: PageQuery) -> Page[documents.Key]:
+def _list(context: Context, name: str | None, query: PageQuery) -> Page[responses.Key]:
     with context.read() as session:
         return query.page(session, select(Key).where(Key.owner == _holder(session, context, name)), Key.id, _describe)
 
 
-def _create(context: Context, name: str | None, request: KeyRequest, once: Once) -> documents.Key:
+def _create(context: Context, name: str | None, request: KeyRequest, once: Once) -> responses.Key:
     secret = None
 
     def create() -> Key:
@@ -104,5 +104,5 @@ def _revoke(context: Context, name: str | None, id: str) -> None:
         accounts.revoke_key(transaction, _holder(transaction, context, name), id)
 
 
-def _describe(key: Key) -> documents.Key:
-    return documents.Key.model_validate(key, from_attributes=True)
+def _describe(key: Key) -> responses.Key:
+    return responses.Key.model_validate(key, from_attributes=True)

@@ -8,8 +8,8 @@ from pydantic import Field
 from sqlalchemy import select
 from sqlalchemy.orm import selectinload
 
-from morphomodes import documents
-from morphomodes.documents import Page, Role
+from morphomodes.client import responses
+from morphomodes.client.responses import Page, Role
 from morphomodes.parameters.base import Parameters, Text
 from morphomodes_platform import accounts, items
 from morphomodes_platform.access import Caller, find_project, visible
@@ -30,7 +30,7 @@ class MemberRequest(Parameters):
 
 
 @router.get("")
-def list_projects(query: Annotated[PageQuery, Query()], context: Reader) -> Page[documents.Project]:
+def list_projects(query: Annotated[PageQuery, Query()], context: Reader) -> Page[responses.Project]:
     """The projects of which you are a member."""
     rows = select(Project).where(visible(context.caller, Project.id)).options(selectinload(Project.members))
     with context.read() as session:
@@ -38,7 +38,7 @@ def list_projects(query: Annotated[PageQuery, Query()], context: Reader) -> Page
 
 
 @router.post("", status_code=201)
-def create_project(request: ProjectRequest, context: Writer, once: Idempotent, response: Response) -> documents.Project:
+def create_project(request: ProjectRequest, context: Writer, once: Idempotent, response: Response) -> responses.Project:
     """Make a project, with you as its owner."""
     with context.backend.database.write() as transaction:
         create = partial(
@@ -50,14 +50,14 @@ def create_project(request: ProjectRequest, context: Writer, once: Idempotent, r
 
 
 @router.get("/{id}")
-def get_project(id: str, context: Reader) -> documents.Project:
+def get_project(id: str, context: Reader) -> responses.Project:
     """A project and its members."""
     with context.read() as session:
         return _describe(context.caller, find_project(session, context.caller, id))
 
 
 @router.patch("/{id}")
-def rename_project(id: str, request: ProjectRequest, context: Writer) -> documents.Project:
+def rename_project(id: str, request: ProjectRequest, context: Writer) -> responses.Project:
     """Give a project another name. For its owners."""
     with context.backend.database.write() as transaction:
         project = find_project(transaction, context.caller, id, "owner")
@@ -82,7 +82,7 @@ def delete_project(
 
 
 @router.put("/{id}/members/{user}")
-def share_project(id: str, user: str, request: MemberRequest, context: Writer) -> documents.Project:
+def share_project(id: str, user: str, request: MemberRequest, context: Writer) -> responses.Project:
     """Add a user by name, or change their role. For the project's owners."""
     with context.backend.database.write() as transaction:
         project = find_project(transaction, context.caller, id, "owner")
@@ -118,8 +118,8 @@ def _require_owner(project: Project) -> None:
         raise Conflict("A project needs an owner. Make another member an owner first.")
 
 
-def _describe(caller: Caller, project: Project) -> documents.Project:
-    return documents.Project.model_validate(
+def _describe(caller: Caller, project: Project) -> responses.Project:
+    return responses.Project.model_validate(
         {
             "id": project.id,
             "name": project.name,

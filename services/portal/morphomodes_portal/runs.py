@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query
 from fastapi.responses import StreamingResponse
 from pydantic import Field
 
-from morphomodes.documents import Accepted
+from morphomodes.client.responses import Accepted
 from morphomodes.parameters.alignment import AlignParameters
 from morphomodes.parameters.base import Parameters
 from morphomodes.parameters.coarsening import CoarsenParameters

@@ -7,10 +7,10 @@ from fastapi import APIRouter, Query
 from pydantic import Field
 from sqlalchemy import select
 
-from morphomodes import documents
-from morphomodes.documents import Page
+from morphomodes.client import responses
+from morphomodes.client.responses import Page
+from morphomodes.core.version import __version__
 from morphomodes.parameters.base import Parameters
-from morphomodes.version import __version__
 from morphomodes_platform import accounts
 from morphomodes_platform.errors import Conflict, Forbidden
 from morphomodes_platform.http.context import Context, Idempotent, Reader, Writer
@@ -47,19 +47,19 @@ def administer(context: Context) -> None:
 
 
 @router.get("/me", tags=["account"])
-def get_account(context: Reader) -> documents.Account:
+def get_account(context: Reader) -> responses.Account:
     """Who your key says that you are, what you have used, and what you may use."""
     caller, settings = context.caller, context.backend.settings
     with context.read() as session:
         user = describe_user(session, settings, session.get_one(User, caller.user_id))
         most = Quotas(session, settings, caller.user_id).upload_allowance().most
-    return documents.Account(
+    return responses.Account(
         **dict(user), key=caller.key_id, read_only=caller.read_only, max_upload=most, version=__version__
     )
 
 
 @router.get("/users", tags=["users"])
-def list_users(query: Annotated[PageQuery, Query()], context: Reader) -> Page[documents.User]:
+def list_users(query: Annotated[PageQuery, Query()], context: Reader) -> Page[responses.User]:
     """Every user, with their use of storage and jobs."""
     administer(context)
     with context.read() as session:
@@ -67,7 +67,7 @@ def list_users(query: Annotated[PageQuery, Query()], context: Reader) -> Page[do
 
 
 @router.post("/users", tags=["users"], status_code=201)
-def create_user(request: UserRequest, context: Writer, once: Idempotent) -> documents.User:
+def create_user(request: UserRequest, context: Writer, once: Idempotent) -> responses.User:
     """Add a user, with a project of their own. Then make them a key."""
     administer(context)
     with context.backend.database.write() as transaction:
@@ -78,7 +78,7 @@ def create_user(request: UserRequest, context: Writer, once: Idempotent) -> docu
 
 
 @router.get("/users/{user}", tags=["users"])
-def get_user(user: str, context: Reader) -> documents.User:
+def get_user(user: str, context: Reader) -> responses.User:
     """One user, by name."""
     administer(context)
     with context.read() as session:
@@ -86,7 +86,7 @@ def get_user(user: str, context: Reader) -> documents.User:
 
 
 @router.patch("/users/{user}", tags=["users"])
-def change_user(user: str, change: UserChange, context: Writer) -> documents.User:
+def change_user(user: str, change: UserChange, context: Writer) -> responses.User:
     """Change a user's quotas or rights, or disable them."""
     administer(context)
     with context.backend.database.write() as transaction:

@@ -1,3 +1,6 @@
+import morphomodes.studies.distances
+import morphomodes.studies.overlay
+
 from .choice.choose import choose_parameters as choose_parameters
 from .choice.study import ParameterStudy as ParameterStudy
 from .defects.correlation import curl_correlation as curl_correlation
@@ -7,7 +10,6 @@ from .defects.queries import defect_counts as defect_counts
 from .defects.queries import defect_events as defect_events
 from .defects.queries import defect_tracks as defect_tracks
 from .defects.queries import query_defects as query_defects
-from .distances import embryo_distances as embryo_distances
 from .exports import to_pyshtools as to_pyshtools
 from .exports import write_pyshtools as write_pyshtools
 from .exports import write_vtk as write_vtk
@@ -18,10 +20,12 @@ from .fields import grid_values as grid_values
 from .greens import kernel_profiles as kernel_profiles
 from .greens import kernel_values as kernel_values
 from .greens import kernels_at as kernels_at
-from .overlay import overlay_embryos as overlay_embryos
 from .power import observables as observables
 from .power import spectra as spectra
 from .symmetry import symmetry_events as symmetry_events
 from .tables import MEDIA_TYPES as MEDIA_TYPES
 from .tables import column_units as column_units
 from .tables import encode_table as encode_table
+
+embryo_distances = morphomodes.studies.distances.embryo_distances
+overlay_embryos = morphomodes.studies.overlay.overlay_embryos

@@ -9,15 +9,15 @@ from xml.etree import ElementTree
 import numpy as np
 
 from morphomodes.analysis.fields import divergence_and_curl_modes, grid_values
-from morphomodes.analysis.selection import select_moment, select_series
-from morphomodes.analysis.sphere import east_and_north, from_angles
 from morphomodes.analysis.tables import unit_of
-from morphomodes.archive import Place
-from morphomodes.arrays import Floats, Ints
-from morphomodes.harmonics.layout import FIELDS
-from morphomodes.modes import Modes
+from morphomodes.analysis.time_range import select_moment, select_series
+from morphomodes.core.archive import Place
+from morphomodes.core.arrays import Floats, Ints
+from morphomodes.core.progress import Progress, silent
+from morphomodes.data.layout import FIELDS
+from morphomodes.data.modes import Modes
 from morphomodes.parameters.analysis import FieldParameters, VtkParameters
-from morphomodes.progress import Progress, silent
+from morphomodes.sphere.points import east_and_north, from_angles
 
 _VTK_TYPES = {"f4": "Float32", "i4": "Int32"}
 

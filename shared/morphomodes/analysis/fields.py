@@ -7,15 +7,15 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from morphomodes.analysis.sampling import mean_over_halves
-from morphomodes.analysis.selection import select_moment
-from morphomodes.analysis.sphere import east_and_north, from_angles, to_angles, unit_vectors
+from morphomodes.analysis.error_bars import mean_over_halves
 from morphomodes.analysis.tables import tidy
-from morphomodes.arrays import Floats
-from morphomodes.harmonics.basis import scalar_harmonics, vector_harmonics
-from morphomodes.harmonics.layout import Layout
-from morphomodes.modes import Modes
+from morphomodes.analysis.time_range import select_moment
+from morphomodes.core.arrays import Floats
+from morphomodes.data.layout import Layout
+from morphomodes.data.modes import Modes
 from morphomodes.parameters.analysis import GridParameters, PointParameters
+from morphomodes.sphere.harmonics import scalar_harmonics, vector_harmonics
+from morphomodes.sphere.points import east_and_north, from_angles, to_angles, unit_vectors
 
 _BASIS_VALUES = 2**17  # harmonics times points held at once
 

@@ -12,18 +12,18 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from morphomodes.analysis.fields import basis_in_chunks
-from morphomodes.analysis.sphere import angle_between, east_and_north, to_angles, unit_vectors
 from morphomodes.analysis.tables import tidy
-from morphomodes.arrays import Floats
-from morphomodes.errors import ParameterError
-from morphomodes.harmonics.basis import quadrature
-from morphomodes.harmonics.layout import Layout
+from morphomodes.core.arrays import Floats
+from morphomodes.core.errors import ParameterError
+from morphomodes.core.progress import Progress, silent
+from morphomodes.data.layout import Layout
 from morphomodes.parameters.analysis import KernelParameters, ProfileParameters
-from morphomodes.progress import Progress, silent
+from morphomodes.sphere.harmonics import quadrature
+from morphomodes.sphere.points import angle_between, east_and_north, to_angles, unit_vectors
 from morphomodes.synthetic.particle_theory import mean_field_matrix
 
 if TYPE_CHECKING:
-    from morphomodes.model import Model
+    from morphomodes.matrix.model import Model
 
 
 def kernel_values(matrix: ArrayLike, targets: ArrayLike, sources: ArrayLike) -> tuple[Floats, Floats]:

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from morphomodes.analysis.sampling import Sampled, ratio
-from morphomodes.analysis.selection import select_series
+from morphomodes.analysis.error_bars import Estimate, ratio
 from morphomodes.analysis.tables import tidy
-from morphomodes.arrays import Floats, Ints
-from morphomodes.harmonics.layout import FIELDS, Layout
-from morphomodes.modes import Modes
+from morphomodes.analysis.time_range import select_series
+from morphomodes.core.arrays import Floats, Ints
+from morphomodes.data.layout import FIELDS, Layout
+from morphomodes.data.modes import Modes
 from morphomodes.parameters.analysis import SeriesParameters
 
 CLEAR_LEAD = 3.0  # standard errors; a recording offers many chances for a lead of two by luck
@@ -47,7 +47,7 @@ def spectra(modes: Modes, parameters: SeriesParameters | None = None, **options:
     `options` are `start`, `end` and `l_max`.
     """
     frames, part = select_series(modes, SeriesParameters.resolve(parameters, options))
-    power = Sampled.of(degree_power, part)
+    power = Estimate.of(degree_power, part)
     share, relative = power.map(shares), power.map(lambda p: ratio(p, p.max(axis=-1, keepdims=True)))
     measures = {
         "power": power.value,
@@ -72,7 +72,7 @@ def observables(modes: Modes, parameters: SeriesParameters | None = None, **opti
     degree of the density clearly leads. `options` are `start`, `end` and `l_max`.
     """
     frames, part = select_series(modes, SeriesParameters.resolve(parameters, options))
-    power = Sampled.of(degree_power, part)
+    power = Estimate.of(degree_power, part)
     l = np.arange(1, part.l_max + 1)
     derivative = (l * (l + 1) / part.radius) ** 2
     weights = np.stack([np.ones(len(l)), derivative, derivative]) / (4 * np.pi)
@@ -90,17 +90,17 @@ def observables(modes: Modes, parameters: SeriesParameters | None = None, **opti
     return tidy(columns).with_columns(pl.col("dominant_degree").replace(0, None))
 
 
-def density_power(modes: Modes) -> Sampled:
+def density_power(modes: Modes) -> Estimate:
     """`P_rho,l` as (frames, degrees from 1), with what is only rounding error beside `rho_0_0` set to zero."""
 
     def power(values: Floats) -> Floats:
         found = degree_power(values)[:, 0]
         return np.where(found > (1e-12 * values[:, :1]) ** 2, found, 0.0)
 
-    return Sampled.of(power, modes)
+    return Estimate.of(power, modes)
 
 
-def dominant_degree(power: Sampled) -> Ints:
+def dominant_degree(power: Estimate) -> Ints:
     """In each frame, the degree whose power exceeds zero and every other degree's beyond the noise, or else 0."""
     leader = power.debiased.argmax(axis=-1)
     frames, rivals = np.arange(len(leader)), np.arange(power.value.shape[-1]) != leader[:, None]

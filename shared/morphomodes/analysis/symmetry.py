@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from morphomodes.analysis.error_bars import Estimate
 from morphomodes.analysis.power import density_power, dominant_degree
-from morphomodes.analysis.sampling import Sampled
-from morphomodes.analysis.selection import select_series
-from morphomodes.arrays import Floats
-from morphomodes.modes import Modes
+from morphomodes.analysis.time_range import select_series
+from morphomodes.core.arrays import Floats
+from morphomodes.data.modes import Modes
 from morphomodes.parameters.analysis import SeriesParameters
 
 _BAND, _CLEAR = 2.0, 3.0  # standard errors
@@ -44,7 +44,7 @@ def _symmetry(degree: int) -> str:
     return {1: "polar", 2: "nematic"}.get(degree, f"degree {degree}")
 
 
-def _change(modes: Modes, power: Sampled, span: slice, old: int, new: int) -> dict[str, Any]:
+def _change(modes: Modes, power: Estimate, span: slice, old: int, new: int) -> dict[str, Any]:
     """The change within `span`, whose first frame is clearly led by degree `old` and whose last by `new`."""
     times, lead = modes.times[span], power.map(lambda p: p[..., span, old - 1] - p[..., span, new - 1])
     crossings = _crossings(times, lead.debiased)
@@ -68,7 +68,7 @@ def _crossings(times: Floats, series: Floats) -> Floats:
     return times[i] + (times[i + 1] - times[i]) * series[i] / (series[i] - series[i + 1])
 
 
-def _most_uniform(modes: Modes, power: Sampled) -> dict[str, Any]:
+def _most_uniform(modes: Modes, power: Estimate) -> dict[str, Any]:
     total = power.map(lambda p: p.sum(axis=-1))
     least = int(total.debiased.argmin())
     excess = total.map(lambda p: p - p[..., least, None])

@@ -11,8 +11,8 @@ import polars as pl
 import polars.selectors as cs
 from numpy.typing import ArrayLike
 
-from morphomodes.errors import ParameterError
-from morphomodes.units import Units
+from morphomodes.core.errors import ParameterError
+from morphomodes.core.units import Units
 
 TableFormat = Literal["json", "csv", "parquet"]
 MEDIA_TYPES = {

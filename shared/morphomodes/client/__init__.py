@@ -5,8 +5,6 @@ with Client("https://modes.example.org", key) as client:
     model = client.load_model(run)
 """
 
-from morphomodes.client.client import Client
-from morphomodes.client.errors import JobFailed, ServerError, Unreachable
-from morphomodes.documents import Accepted, Item, Job
+import lazy_loader
 
-__all__ = ["Accepted", "Client", "Item", "Job", "JobFailed", "ServerError", "Unreachable"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

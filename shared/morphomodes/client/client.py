@@ -16,10 +16,10 @@ from pydantic_core import to_jsonable_python
 import morphomodes as mm
 from morphomodes.client.errors import JobFailed, ServerError, Unreachable
 from morphomodes.client.payload import payload
+from morphomodes.client.responses import COLLECTIONS, Accepted, Account, Document, Item, Job, Log, LogLine, Page
 from morphomodes.client.transport import Transport
-from morphomodes.documents import COLLECTIONS, Accepted, Account, Document, Item, Job, Log, LogLine, Page
-from morphomodes.errors import LimitError, ParameterError
-from morphomodes.progress import Progress, silent
+from morphomodes.core.errors import LimitError, ParameterError
+from morphomodes.core.progress import Progress, silent
 
 if TYPE_CHECKING:
     import polars as pl
@@ -43,7 +43,7 @@ class Client:
     def __init__(self, server: str | None = None, key: str | None = None, *, patience: float = 120) -> None:
         server, key = server or os.environ.get("MORPHOMODES_SERVER"), key or os.environ.get("MORPHOMODES_KEY")
         if not server:
-            raise ParameterError("No server is named. Set MORPHOMODES_SERVER, or give its address (--server).")
+            raise ParameterError("No server is named. Set MORPHOMODES_SERVER, or give its address as `server`.")
         if not key or not key.strip():
             raise ParameterError("No API key is given. Set MORPHOMODES_KEY to the key from `morphomodes users add`.")
         self.patience = patience

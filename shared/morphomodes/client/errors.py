@@ -1,7 +1,7 @@
 """What can go wrong between a client and a server."""
 
-from morphomodes.documents import Job
-from morphomodes.errors import MorphomodesError
+from morphomodes.client.responses import Job
+from morphomodes.core.errors import MorphomodesError
 
 
 class Unreachable(MorphomodesError):

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from morphomodes.errors import FormatError
-from morphomodes.progress import Progress
+from morphomodes.core.errors import FormatError
+from morphomodes.core.progress import Progress
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 import httpx
 
 from morphomodes.client.errors import ServerError, Unreachable
-from morphomodes.errors import ParameterError
-from morphomodes.version import __version__
+from morphomodes.core.errors import ParameterError
+from morphomodes.core.version import __version__
 
 _Result = TypeVar("_Result")
 _PASSING = (429, 502, 503, 504)

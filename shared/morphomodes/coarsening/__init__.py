@@ -1,1 +1,1 @@
-"""From cells to modes: harmonic sums, half-embryo replicates, and compression in time."""
+"""From cells to modes: harmonic sums, for the whole embryo and for halves of it, and compression in time."""

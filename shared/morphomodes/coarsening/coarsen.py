@@ -4,21 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from morphomodes.arrays import Floats
-from morphomodes.cells import Cells
-from morphomodes.coarsening import chebyshev, doubts, replicates
-from morphomodes.errors import DataError
-from morphomodes.harmonics.layout import Layout
-from morphomodes.harmonics.sums import harmonic_sums, mean_modes
-from morphomodes.modes import Modes
+from morphomodes.coarsening import checks, halves
+from morphomodes.coarsening.sums import harmonic_sums, mean_modes
+from morphomodes.core.arrays import Floats
+from morphomodes.core.errors import DataError
+from morphomodes.core.progress import Progress, announce, silent
+from morphomodes.data import chebyshev
+from morphomodes.data.cells import Cells
+from morphomodes.data.layout import Layout
+from morphomodes.data.modes import Modes
 from morphomodes.parameters.coarsening import CoarsenParameters
-from morphomodes.progress import Progress, announce, silent
 
 
 def coarsen(
     cells: Cells, parameters: CoarsenParameters | None = None, *, progress: Progress = silent, **options: Any
 ) -> Modes:
-    """Coarse-grain cells into harmonic modes, with half-embryo replicates, and compress them in time.
+    """Coarse-grain cells into harmonic modes, with error bars from halves of the embryo, and compress them in time.
 
     `options` are the fields of `CoarsenParameters`: `k`, `l_max`, `n_max`, `j1`, `radius` and `seed`.
     """
@@ -32,16 +33,15 @@ def coarsen(
 
     progress("summing harmonics", 0.0)
     series = _whole_and_halves(cells, layout, chosen)
-    series[..., layout.rho] /= radius**2
-    series[..., layout.harmonics :] /= radius
-    has_halves = cells.lineage.max() + 1 >= replicates.FEWEST_LINEAGES
+    series *= layout.scales(radius)
+    has_halves = cells.lineage.max() + 1 >= halves.FEWEST_LINEAGES
     if not has_halves:
         series = series[:1]
         warnings.append("There are too few lineages to split the embryo into halves, so there are no error bars.")
 
     progress("compressing in time", 0.7)
     smooth = chebyshev.compress(
-        cells.times, series, degree, radius, continuity=chosen.j1 == "continuity", counts=cells.counts
+        cells.times, series, layout, degree, radius, continuity=chosen.j1 == "continuity", counts=cells.counts
     )
     resolved = chosen.model_copy(update={"n_max": degree, "radius": radius})
     modes = Modes(
@@ -61,7 +61,7 @@ def coarsen(
         provenance={**cells.provenance, "coarsen": resolved.model_dump(mode="json")},
     )
     warnings += (
-        doubts.blind_degrees(chosen.k, chosen.l_max) + doubts.disagreeing_fluxes(modes) + doubts.unseen_flow(cells)
+        checks.blind_degrees(chosen.k, chosen.l_max) + checks.disagreeing_fluxes(modes) + checks.unseen_flow(cells)
     )
     return modes.replace(warnings=cells.warnings + announce(warnings))
 
@@ -69,13 +69,13 @@ def coarsen(
 def _whole_and_halves(cells: Cells, layout: Layout, chosen: CoarsenParameters) -> Floats:
     """Unit-sphere modes (1 + halves, frames, modes): the whole embryo first."""
     frames = len(cells.times)
-    bins = cells.frame.astype(np.int64) * replicates.GROUPS + replicates.deal(cells.lineage, chosen.seed)
-    sums, counts = harmonic_sums(cells.directions, cells.angular_velocities, bins, frames * replicates.GROUPS, layout)
-    members = np.vstack([np.ones(replicates.GROUPS), replicates.membership()])
-    sums = (members @ sums.reshape(frames, replicates.GROUPS, -1)).swapaxes(0, 1)
-    counts = (members.astype(np.int64) @ counts.reshape(frames, replicates.GROUPS, 2)).swapaxes(0, 1)
-    series = np.ascontiguousarray(mean_modes(sums, counts, chosen.k))
-    for flux, measured in zip(series[..., layout.harmonics :], counts[..., 1] > 0, strict=True):
+    bins = cells.frame.astype(np.int64) * halves.GROUPS + halves.deal(cells.lineage, chosen.seed)
+    sums, counts = harmonic_sums(cells.directions, cells.angular_velocities, bins, frames * halves.GROUPS, layout)
+    members = np.vstack([np.ones(halves.GROUPS), halves.membership()])
+    sums = (members @ sums.reshape(frames, halves.GROUPS, -1)).swapaxes(0, 1)
+    counts = (members.astype(np.int64) @ counts.reshape(frames, halves.GROUPS, 2)).swapaxes(0, 1)
+    series = np.ascontiguousarray(mean_modes(sums, counts, layout, chosen.k))
+    for flux, measured in zip(series[..., layout.flux], counts[..., 1] > 0, strict=True):
         # A frame in which no cell has a velocity says nothing about the flux: it must not pull the fit to zero.
         if measured.any() and not measured.all():
             for mode in flux.T:

@@ -4,13 +4,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from morphomodes.arrays import Floats
+from morphomodes.core.arrays import Floats
+from morphomodes.data.layout import FIELDS
+from morphomodes.data.modes import Modes
 from morphomodes.figures import style
-from morphomodes.figures.lettering import DEGREE, TITLES, number, plain, scaled_unit, with_unit
-from morphomodes.harmonics.gains import degree_gains, half_width, kernel_profile
-from morphomodes.harmonics.layout import FIELDS
-from morphomodes.modes import Modes
+from morphomodes.figures.labels import DEGREE, TITLES, number, plain, scaled_unit, with_unit
 from morphomodes.parameters.coarsening import CoarsenParameters
+from morphomodes.sphere.smoothing import degree_gains, half_width, kernel_profile
 
 _MOST_RULED = 10
 

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from matplotlib.figure import Figure
 
 from morphomodes import analysis, figures
-from morphomodes.cells import Cells
-from morphomodes.errors import DataError, ParameterError
+from morphomodes.core.errors import DataError, ParameterError
+from morphomodes.core.progress import Progress, part, silent
+from morphomodes.data.cells import Cells
+from morphomodes.data.modes import Modes
 from morphomodes.figures.style import encode
-from morphomodes.model import Model
-from morphomodes.modes import Modes
+from morphomodes.matrix.model import Model
 from morphomodes.parameters.figures import FIGURES, Entry, FigureName, FigureParameters
-from morphomodes.progress import Progress, part, silent
 
 if TYPE_CHECKING:
     from morphomodes.analysis import ParameterStudy

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from morphomodes.analysis import ParameterStudy
 from morphomodes.figures import style
 from morphomodes.figures.amplitudes import cell_edges
-from morphomodes.figures.lettering import number, plain, with_unit
+from morphomodes.figures.labels import number, plain, with_unit
 from morphomodes.figures.series import column, scaled_series
 
 _CHOSEN: dict[str, Any] = {

@@ -7,12 +7,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from morphomodes import analysis
-from morphomodes.arrays import Floats
+from morphomodes.core.arrays import Floats
+from morphomodes.data.layout import FIELDS, Layout
 from morphomodes.figures import style
-from morphomodes.figures.lettering import SYMBOLS, amount, number, plain, power_of_ten, scaled_unit, with_unit
+from morphomodes.figures.labels import SYMBOLS, amount, number, plain, power_of_ten, scaled_unit, with_unit
 from morphomodes.figures.series import column
-from morphomodes.harmonics.layout import FIELDS, Layout
-from morphomodes.model import Model
+from morphomodes.matrix.model import Model
 
 _SIDE = 2.48  # inches
 

@@ -11,14 +11,14 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 from numpy.typing import ArrayLike
 
-from morphomodes.arrays import Floats, Ints
-from morphomodes.cells import Cells
-from morphomodes.errors import DataError, ParameterError
+from morphomodes.core.arrays import Floats, Ints
+from morphomodes.core.errors import DataError, ParameterError
+from morphomodes.data.cells import Cells
+from morphomodes.data.tracks import Tracks
 from morphomodes.figures import style
-from morphomodes.figures.lettering import moment, plain, scaled_unit, with_unit
+from morphomodes.figures.labels import moment, plain, scaled_unit, with_unit
 from morphomodes.figures.maps import chosen_times
 from morphomodes.preprocessing.quality import THICK
-from morphomodes.tracks import Tracks
 
 _TILT = np.radians(20)
 _VIEW = np.array([[0, 1, 0], [-np.sin(_TILT), 0, np.cos(_TILT)], [np.cos(_TILT), 0, np.sin(_TILT)]])

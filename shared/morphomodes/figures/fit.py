@@ -12,15 +12,15 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
-from morphomodes.arrays import Floats
-from morphomodes.errors import ParameterError
+from morphomodes.core.arrays import Floats
+from morphomodes.core.errors import ParameterError
+from morphomodes.data.layout import FIELDS
+from morphomodes.data.modes import Modes
 from morphomodes.figures import style
-from morphomodes.figures.lettering import clock, mode_name, moment, scaled_unit
+from morphomodes.figures.labels import clock, mode_name, moment, scaled_unit
 from morphomodes.figures.maps import chosen_times, snapshots
 from morphomodes.figures.sheet import MapSheet, View, views
-from morphomodes.harmonics.layout import FIELDS
-from morphomodes.model import Model
-from morphomodes.modes import Modes
+from morphomodes.matrix.model import Model
 from morphomodes.parameters.figures import MapParameters
 
 DIVERGED = "Model: diverged before this time"

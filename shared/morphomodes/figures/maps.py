@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from morphomodes.analysis.selection import without_false_flux
-from morphomodes.arrays import Floats, Ints
-from morphomodes.dynamics.regions import trimmed
-from morphomodes.errors import ParameterError
+from morphomodes.analysis.time_range import without_false_flux
+from morphomodes.core.arrays import Floats, Ints
+from morphomodes.core.errors import ParameterError
+from morphomodes.data.modes import Modes
 from morphomodes.figures import style
-from morphomodes.figures.lettering import DEGREE, moment
+from morphomodes.figures.labels import DEGREE, moment
 from morphomodes.figures.sheet import MapSheet, View, views
-from morphomodes.modes import Modes
+from morphomodes.matrix.frame_split import trimmed
 from morphomodes.parameters.figures import MapParameters
 
 _MOST_STEPS = 9

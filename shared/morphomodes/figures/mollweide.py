@@ -6,7 +6,7 @@ The map fills the ellipse (u / 2)^2 + v^2 <= 1. With `2 a + sin 2 a = pi sin(lat
 
 import numpy as np
 
-from morphomodes.arrays import Floats
+from morphomodes.core.arrays import Floats
 
 _ANGLES = np.linspace(-np.pi / 2, np.pi / 2, 4097)
 _HEIGHTS = (2 * _ANGLES + np.sin(2 * _ANGLES)) / np.pi

@@ -13,18 +13,18 @@ from typing import Any
 
 from PIL import Image
 
-from morphomodes.cells import Cells
-from morphomodes.errors import LimitError, MorphomodesError, ParameterError
+from morphomodes.core.errors import LimitError, MorphomodesError, ParameterError
+from morphomodes.core.progress import Progress, silent
+from morphomodes.data.cells import Cells
+from morphomodes.data.modes import Modes
 from morphomodes.figures import embryo, mollweide, style
 from morphomodes.figures.catalogue import check_request
 from morphomodes.figures.fit import DIVERGED, Fit
-from morphomodes.figures.lettering import moment
+from morphomodes.figures.labels import moment
 from morphomodes.figures.maps import caveat, snapshots, spread_frames
 from morphomodes.figures.sheet import MapSheet, views
-from morphomodes.model import Model
-from morphomodes.modes import Modes
+from morphomodes.matrix.model import Model
 from morphomodes.parameters.figures import MOVIES, MovieName, MovieParameters
-from morphomodes.progress import Progress, silent
 
 _MOST_GIF_PIXELS = 400_000_000  # Pillow holds all frames of a GIF in memory
 

@@ -14,13 +14,13 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from morphomodes import analysis
-from morphomodes.arrays import Floats
+from morphomodes.analysis.occupancy import placed_defects
+from morphomodes.core.arrays import Floats
+from morphomodes.core.units import Units
+from morphomodes.data.layout import FIELDS
+from morphomodes.data.modes import Modes
 from morphomodes.figures import style
-from morphomodes.figures.lettering import DEGREE, TITLES, plain, scaled_unit, with_unit
-from morphomodes.figures.occupancy import placed_defects
-from morphomodes.harmonics.layout import FIELDS
-from morphomodes.modes import Modes
-from morphomodes.units import Units
+from morphomodes.figures.labels import DEGREE, TITLES, plain, scaled_unit, with_unit
 
 _NAMED_DEGREES = 5
 _LOST_IN_NOISE = 0.8

@@ -15,14 +15,14 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Ellipse, Patch
 
 from morphomodes import analysis
-from morphomodes.analysis.sphere import east_and_north
-from morphomodes.arrays import Floats
+from morphomodes.analysis.occupancy import empty_below, even_density, field_ranges, placed_defects
+from morphomodes.core.arrays import Floats
+from morphomodes.data.layout import Layout
+from morphomodes.data.modes import Modes
 from morphomodes.figures import mollweide, streamlines, style
-from morphomodes.figures.lettering import number, plain, scaled_unit, with_unit
-from morphomodes.figures.occupancy import empty_below, even_density, field_ranges, placed_defects
-from morphomodes.harmonics.layout import Layout
-from morphomodes.modes import Modes
+from morphomodes.figures.labels import number, plain, scaled_unit, with_unit
 from morphomodes.parameters.figures import FieldName, MapParameters
+from morphomodes.sphere.points import east_and_north
 
 NEGATIVE, FLOW, FAINT_FLOW = "#d9d4ec", "#22303f", "#b4b9c2"
 MARKS: dict[str, dict[str, Any]] = {

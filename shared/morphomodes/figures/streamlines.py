@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from morphomodes.arrays import Floats
+from morphomodes.core.arrays import Floats
 from morphomodes.figures.mollweide import unit_vectors
 
 VectorField = Callable[[Floats], Floats]

@@ -21,11 +21,11 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
-from morphomodes.arrays import Floats
-from morphomodes.dynamics.regions import trimmed
-from morphomodes.figures.lettering import plain, power_of_ten, with_unit
+from morphomodes.core.arrays import Floats
+from morphomodes.core.units import Units
+from morphomodes.figures.labels import plain, power_of_ten, with_unit
+from morphomodes.matrix.frame_split import trimmed
 from morphomodes.parameters.figures import ImageFormat
-from morphomodes.units import Units
 
 WIDTH = 7.2
 """Inches: two columns of a journal page."""

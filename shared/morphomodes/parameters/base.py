@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from morphomodes.errors import ParameterError
+from morphomodes.core.errors import ParameterError
 
 
 def _split_commas(value: object) -> object:

@@ -62,11 +62,11 @@ class PreprocessParameters(Parameters):
 
     @model_validator(mode="after")
     def _check_vectors(self) -> Self:
-        for name, vector in (("centre (--centre)", self.centre), ("pole_axis (--pole-axis)", self.pole_axis)):
+        for name, vector in (("`centre`", self.centre), ("`pole_axis`", self.pole_axis)):
             if vector is not None and max(map(abs, vector)) > _LARGEST_COORDINATE:
                 raise ValueError(f"{name} has a coordinate beyond {_LARGEST_COORDINATE:g}. Give it in the file's units")
         if self.pole_axis is not None and not any(self.pole_axis):
-            raise ValueError("pole_axis (--pole-axis) is 0,0,0, which is no direction. Give one such as 0,0,1")
+            raise ValueError("`pole_axis` is 0,0,0, which is no direction. Give one such as 0,0,1")
         if self.pole_axis is not None and not self.orient:
-            raise ValueError("pole_axis (--pole-axis) has no effect while orient is off. Give only one of the two")
+            raise ValueError("`pole_axis` has no effect while orient is off. Give only one of the two")
         return self

@@ -87,7 +87,7 @@ class ReadParameters(Parameters):
     @model_validator(mode="after")
     def _check_pairs(self) -> Self:
         if self.last_frame is not None and self.last_frame < (self.first_frame or 0):
-            raise ValueError("last_frame (--last-frame) is before first_frame (--first-frame). Swap them")
+            raise ValueError("`last_frame` is before `first_frame`. Swap them")
         if self.select_values and not self.select_column:
-            raise ValueError("select_values needs a column to look in: set select_column (--select-column)")
+            raise ValueError("select_values needs a column to look in: set `select_column`")
         return self

@@ -47,8 +47,8 @@ class ChainParameters(ReportParameters, LearnParameters, AlignParameters, Coarse
     def _can_be_learned(self) -> Self:
         if self.until == "model" and self.l_max > MAX_LEARNED_DEGREE and self.learn_l_max is None:
             raise ValueError(
-                f"l_max is {self.l_max}, and a model can have degrees up to {MAX_LEARNED_DEGREE}. Set learn_l_max "
-                "(--learn-l-max) to learn the lower degrees alone, or until (--until) to modes"
+                f"l_max is {self.l_max}, and a model can have degrees up to {MAX_LEARNED_DEGREE}. Set `learn_l_max` "
+                "to learn the lower degrees alone, or `until` to modes"
             )
         return self
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from morphomodes.arrays import Bools, Floats
-from morphomodes.census import usual_counts
+from morphomodes.core.arrays import Bools, Floats
+from morphomodes.data.frame_counts import usual_counts
 from morphomodes.parameters.preprocessing import PreprocessParameters
 from morphomodes.preprocessing.noise import off_chord
 from morphomodes.preprocessing.rows import Rows, lengths, spread_over
@@ -32,22 +32,22 @@ def find_centres(positions: Floats, rows: Rows, chosen: PreprocessParameters) ->
             errors = np.where(full, _TRUSTED * errors, errors)
         centres = steady(clock, centres, errors)
     path = np.column_stack([np.interp(rows.clock, clock, axis) for axis in centres.T])
-    return path, _doubts(float(usual_error / radius), known)
+    return path, _warnings(float(usual_error / radius), known)
 
 
-def _doubts(error: float, known: Bools) -> list[str]:
-    doubts = []
+def _warnings(error: float, known: Bools) -> list[str]:
+    warnings = []
     if error > _UNCERTAIN:
-        doubts.append(
+        warnings.append(
             f"The cells fix the centre of the sphere only to {error:.0%} of its radius, and all angles share that "
-            "error. If you know the centre, set centre (--centre)."
+            "error. If you know the centre, set `centre`."
         )
     if known.mean() < 0.9:
-        doubts.append(
+        warnings.append(
             f"In {(~known).sum()} of {len(known)} frames the cells are too few or too close together to fit a sphere. "
             "The centre there is taken from the nearest fits. Leave those frames out if the embryo drifts."
         )
-    return doubts
+    return warnings
 
 
 def _fresh_share(positions: Floats, rows: Rows, spheres: Spheres) -> Floats:

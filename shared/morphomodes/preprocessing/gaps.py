@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from morphomodes.arrays import Bools, Floats, Ints
+from morphomodes.core.arrays import Bools, Floats, Ints
 from morphomodes.preprocessing.rows import Rows, in_frames, lengths, spans
 
 

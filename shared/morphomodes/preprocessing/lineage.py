@@ -10,7 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from morphomodes.arrays import Bools, Floats, Ints
+from morphomodes.core.arrays import Bools, Floats, Ints
 from morphomodes.preprocessing.motion import Motion
 from morphomodes.preprocessing.rows import Rows, in_frames, lengths, spans
 

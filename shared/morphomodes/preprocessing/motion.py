@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from morphomodes.arrays import Bools, Floats
+from morphomodes.core.arrays import Bools, Floats
 from morphomodes.parameters.preprocessing import PreprocessParameters
 from morphomodes.preprocessing import gaps, outliers, tikhonov, wavelets
 from morphomodes.preprocessing.noise import estimate_noise

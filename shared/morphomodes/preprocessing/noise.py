@@ -7,7 +7,7 @@ neighbours two steps away it is `s^2 + 8q/9`. The best Tikhonov weight for one s
 
 import numpy as np
 
-from morphomodes.arrays import Bools, Floats, Ints
+from morphomodes.core.arrays import Bools, Floats, Ints
 from morphomodes.preprocessing.rows import Rows, lengths, spread_over
 
 MAX_SMOOTHING = 2.0  # frames. Modes average over many cells, so blurring in time costs them more than noise does.

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.ndimage import rank_filter
 from scipy.spatial import KDTree
 
-from morphomodes.arrays import Bools, Floats, Ints
-from morphomodes.compiled import in_threads, kernel
+from morphomodes.core.arrays import Bools, Floats, Ints
+from morphomodes.core.compilation import compiled, in_threads
 from morphomodes.preprocessing.rows import Rows, blocks, lengths, spans
 
 _SLOW = 0.01  # no speed below this is an outlier, though most cells stand still and the robust spread is zero
@@ -96,7 +96,7 @@ def _step_fences(speeds: Floats, rows: Rows, width: float) -> Floats:
     return capped
 
 
-@kernel
+@compiled
 def _step_speeds(positions: Floats, clock: Floats, frame: Ints, begins: Bools) -> Floats:
     """The speed of the step that leads to each row; NaN at the start of a track."""
     speeds = np.full(len(positions), np.nan)

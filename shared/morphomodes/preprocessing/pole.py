@@ -4,7 +4,7 @@ from math import sqrt
 
 import numpy as np
 
-from morphomodes.arrays import Floats, Ints
+from morphomodes.core.arrays import Floats, Ints
 from morphomodes.parameters.preprocessing import PreprocessParameters
 
 _OPENING_FRAMES = 10
@@ -31,7 +31,7 @@ def find_pole(directions: Floats, chosen: PreprocessParameters) -> tuple[Floats,
     warning = (
         f"The animal pole is ill-defined: the centre of mass of the first frame's {len(directions)} cells is at "
         f"{strength:.2f} of the radius, too little to tell from an even cover. So the z axis of the maps and modes is "
-        "arbitrary. Power spectra are not affected. If you know the pole's direction, set pole_axis (--pole-axis)."
+        "arbitrary. Power spectra are not affected. If you know the pole's direction, set `pole_axis`."
     )
     return rotation, strength, [warning]
 

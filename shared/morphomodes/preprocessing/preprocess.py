@@ -8,11 +8,16 @@ The large arrays are changed in place, since ten million rows and more must fit 
 from typing import Any
 
 import numpy as np
+import polars as pl
+import polars.selectors as cs
 
-from morphomodes.arrays import Floats, Ints
-from morphomodes.cells import Cells
-from morphomodes.compiled import in_threads
-from morphomodes.errors import DataError
+from morphomodes.core.arrays import Floats, Ints
+from morphomodes.core.compilation import in_threads
+from morphomodes.core.errors import DataError
+from morphomodes.core.progress import Progress, announce, silent
+from morphomodes.data.cells import Cells
+from morphomodes.data.quality import Quality
+from morphomodes.data.tracks import COLUMNS, Tracks
 from morphomodes.parameters.preprocessing import PreprocessParameters
 from morphomodes.preprocessing import gaps, pole, quality
 from morphomodes.preprocessing.centring import find_centres
@@ -22,8 +27,6 @@ from morphomodes.preprocessing.rows import Rows, in_track_order, positions_of, s
 from morphomodes.preprocessing.shell import Shell, to_unit_shell
 from morphomodes.preprocessing.suitability import problems_of
 from morphomodes.preprocessing.tikhonov import smooth_series
-from morphomodes.progress import Progress, announce, silent
-from morphomodes.tracks import Tracks
 
 
 def preprocess(
@@ -38,13 +41,13 @@ def preprocess(
     if problems := problems_of(table):
         raise DataError(" ".join(problems))
     rows, points = Rows.of(table), positions_of(table)
-    centres, centre_doubts = find_centres(points, rows, chosen)
+    centres, centre_warnings = find_centres(points, rows, chosen)
     shell = to_unit_shell(points, rows, centres, chosen)
 
     progress("smoothing tracks", 0.3)
     velocities, motion = follow(points, rows, shell.debris, chosen)
     opening = rows.in_frame(pole.first_full_frame(rows.counts - rows.count(motion.dropped)))
-    rotation, pole_strength, pole_doubts = pole.find_pole(points[opening[~motion.dropped[opening]]], chosen)
+    rotation, pole_strength, pole_warnings = pole.find_pole(points[opening[~motion.dropped[opening]]], chosen)
     for part in slices(len(points)):
         points[part], velocities[part] = points[part] @ rotation.T, velocities[part] @ rotation.T
 
@@ -59,7 +62,7 @@ def preprocess(
     progress("checking quality", 0.9)
     report = _report(points, velocities, counts, rows, shell, motion, rotation, pole_strength)
     warnings = quality.shape_warnings(report.counts, report.radii, report.spread, report.cover, report.elongation)
-    warnings += centre_doubts + pole_doubts
+    warnings += centre_warnings + pole_warnings
     warnings += quality.tracking_warnings(report, chosen.outliers == "fence", motion.believed)
     warnings += quality.break_warnings(rows.count(motion.false_links), rows.count(~rows.begins))
     resolved = chosen.model_dump(mode="json") | {"smoothing": motion.smoothing}
@@ -76,7 +79,24 @@ def preprocess(
         warnings=tracks.warnings + announce(warnings),
         provenance={**tracks.provenance, "preprocess": resolved, "quality": report.summary()},
         quality=report,
+        depth=shell.depths[order],
+        **_carried_over(table, rows, order),
     )
+
+
+def _carried_over(table: pl.DataFrame, rows: Rows, order: Ints) -> dict[str, Any]:
+    """What the table says of each cell besides its place: its track and mother, its layer, and further numbers."""
+    daughters = table.filter(rows.begins).filter(pl.col("parent_track_id") >= 0)
+    numbers = table.select(cs.numeric() - cs.by_name(*COLUMNS, "layer", require_all=False))
+    facts = {
+        "track": table["track_id"].shrink_dtype().to_numpy()[order],
+        "parents": daughters.select("track_id", "parent_track_id").to_numpy(),
+        "columns": {column.name: column.cast(pl.Float64).to_numpy()[order] for column in numbers},
+    }
+    if "layer" not in table.columns:
+        return facts
+    names = table["layer"].cast(pl.String).fill_null("")
+    return facts | {"layers": tuple(names.unique().sort()), "layer": names.rank("dense").to_numpy()[order] - 1}
 
 
 def _frame_order(rows: Rows, motion: Motion) -> tuple[Ints, Ints, Ints]:
@@ -103,11 +123,11 @@ def _report(
     motion: Motion,
     rotation: Floats,
     pole_strength: float,
-) -> quality.Quality:
+) -> Quality:
     """A frame that has lost all its cells is left out."""
     kept = counts > 0
     frames = np.split(directions, np.cumsum(counts[kept])[:-1])
-    return quality.Quality(
+    return Quality(
         counts=counts[kept],
         radii=shell.radii[kept],
         spread=shell.spread[kept],

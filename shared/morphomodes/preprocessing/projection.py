@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from morphomodes.arrays import Floats
-from morphomodes.compiled import in_threads, kernel
+from morphomodes.core.arrays import Floats
+from morphomodes.core.compilation import compiled, in_threads
 from morphomodes.preprocessing.rows import slices
 
 
@@ -14,7 +14,7 @@ def project(positions: Floats, velocities: Floats) -> Floats:
     return speeds
 
 
-@kernel
+@compiled
 def _project(r: Floats, v: Floats, speeds: Floats) -> None:
     for i in range(len(r)):
         if r[i, 0] == r[i, 1] == r[i, 2] == 0:

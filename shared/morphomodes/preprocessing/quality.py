@@ -1,13 +1,12 @@
-"""The quality report: how well the embryo fits the method's picture of cells on a sphere, and what was dropped."""
+"""The checks of the experiment: what the user should know about the shell of cells, and about their tracks."""
 
-from dataclasses import dataclass
 from math import isqrt
-from typing import Any
 
 import numpy as np
 
-from morphomodes.arrays import Floats, Ints
-from morphomodes.census import usual_counts
+from morphomodes.core.arrays import Floats, Ints
+from morphomodes.data.frame_counts import usual_counts
+from morphomodes.data.quality import Quality
 
 THICK = 0.15
 """A radial spread above this share of the radius is a thick shell."""
@@ -17,65 +16,6 @@ _FEW_CELLS = 50
 _ELONGATED, _GROWN = 1.2, 1.3  # ratios of lengths
 _SMALL_COVER = 0.15
 _MANY_OUTLIERS = 0.05
-
-
-@dataclass(frozen=True, eq=False)
-class Quality:
-    """Measures of the tracks behind a set of cells, in their units. Each series has one value per frame."""
-
-    counts: Ints
-    radii: Floats
-    spread: Floats
-    """The standard deviation of the cells' distances from the centre, over the radius."""
-    cover: Floats
-    """The share of the sphere that holds cells."""
-    growth_rate: Floats
-    """`N'/N`, per time unit."""
-    centres: Floats
-    """(frames, 3), in the file's coordinates."""
-    speeds: Floats
-    """The median tangential speed, in length per time."""
-    outliers: Ints
-    """The cells that were dropped, reached by a false link, or stripped of their velocity."""
-    rotation: Floats
-    """(3, 3): the turn from the file's axes to those of the cells."""
-    noise: float | None
-    """The localisation noise per axis, as a length; None if the tracks are too short to tell."""
-    smoothing: float
-    """The time scale of Tikhonov smoothing, in frames."""
-    pole_strength: float
-    """The distance of the first frame's centre of mass from the centre, over the radius."""
-    elongation: float | None
-    """The shell's longest axis over its shortest; None unless cells surround the centre at some time."""
-    filled: int
-    """The cells that were interpolated in gaps of their tracks. `counts` includes them."""
-    dropped: dict[str, int]
-    """How many detections each rule caught: `off_shell`, `false_links`, `too_fast`; and `without_velocity` in all."""
-
-    def summary(self) -> dict[str, Any]:
-        """The main facts, as plain JSON values."""
-        series = {
-            "cells_per_frame": self.counts,
-            "radius": self.radii,
-            "spread": self.spread,
-            "cover": self.cover,
-            "growth_rate": self.growth_rate,
-            "speed": self.speeds,
-        }
-        ranges = {
-            name: {"min": values.min().item(), "median": float(np.median(values)), "max": values.max().item()}
-            for name, values in series.items()
-        }
-        return ranges | {
-            "drift": float(np.linalg.norm(self.centres - self.centres[0], axis=1).max()),
-            "elongation": self.elongation,
-            "noise": self.noise,
-            "smoothing": self.smoothing,
-            "pole_axis": self.rotation[2].tolist(),
-            "pole_strength": self.pole_strength,
-            "filled": self.filled,
-            "dropped": dict(self.dropped),
-        }
 
 
 def covered_share(directions: Floats) -> float:
@@ -95,26 +35,26 @@ def shape_warnings(counts: Ints, radii: Floats, spread: Floats, cover: Floats, e
         warnings.append(
             f"The cells form a thick shell: their distance from the centre varies by {np.median(spread[thick]):.0%} "
             f"of the radius, and the method assumes under {THICK:.0%}. The modes describe their projection on a "
-            "sphere and miss all radial motion. If the embryo is round, check scale (--scale), or analyse "
+            "sphere and miss all radial motion. If the embryo is round, check `scale`, or analyse "
             "one layer at a time."
         )
     elif elongation is not None and elongation > _ELONGATED:
         warnings.append(
             f"The embryo is {elongation:.2f} times as long on one axis as on another. Projected on a sphere, that "
             "looks like nematic order (degree 2) even if the cells are spread evenly. If the embryo is round, the "
-            "voxel size is wrong: set scale (--scale)."
+            "voxel size is wrong: set `scale`."
         )
     small, large = np.quantile(radii, [0.1, 0.9])
     if large > _GROWN * small:
         warnings.append(
             f"The fitted radius changes {large / small:.1f}-fold over the recording, and the modes assume one radius. "
             "Either the sample grows, or its cells do not lie on one sphere. Look at the radius in the quality "
-            "report, and set first_frame (--first-frame) and last_frame (--last-frame) to a steady stretch."
+            "report, and set `first_frame` and `last_frame` to a steady stretch."
         )
     if cover.max() < _SMALL_COVER:
         warnings.append(
             f"The cells never cover more than {cover.max():.0%} of the sphere, so low harmonic degrees say little "
-            "about the pattern among them. Raise k (--k) and l_max (--l-max) to resolve it."
+            "about the pattern among them. Raise `k` and `l_max` to resolve it."
         )
     if np.median(counts) < _FEW_CELLS:
         warnings.append(
@@ -132,8 +72,8 @@ def break_warnings(cut: Ints, links: Ints) -> list[str]:
     return [
         f"Most tracks jump at once in {len(broken)} of {len(links)} frames, first in frame {broken[0]}: the embryo "
         "turned suddenly, or the ids start anew. The jumps were kept out of the velocities, but a turn still moves "
-        "the density, and so shows in j1. Register the frames, or keep to one side with first_frame (--first-frame) "
-        "or last_frame (--last-frame)."
+        "the density, and so shows in j1. Register the frames, or keep to one side with `first_frame` "
+        "or `last_frame`."
     ]
 
 
@@ -144,7 +84,7 @@ def tracking_warnings(quality: Quality, fenced: bool, believed: int) -> list[str
     if fenced and outliers > _MANY_OUTLIERS:
         warnings.append(
             f"{outliers:.0%} of the detections jump erratically or lie far from the shell, and were kept out of the "
-            "flux. Check the tracking. If they are real, raise outlier_fence (--outlier-fence)."
+            "flux. Check the tracking. If they are real, raise `outlier_fence`."
         )
     if believed > 0.01 * total:
         warnings.append(

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from morphomodes.arrays import Bools, Floats, Ints
+from morphomodes.core.arrays import Bools, Floats, Ints
 
 _BLOCK = 2**17  # rows in one piece of work: few enough for the cache, many enough to hide Python
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from morphomodes.arrays import Bools, Floats
-from morphomodes.compiled import in_threads
+from morphomodes.core.arrays import Bools, Floats
+from morphomodes.core.compilation import in_threads
 from morphomodes.parameters.preprocessing import PreprocessParameters
 from morphomodes.preprocessing.outliers import off_shell
 from morphomodes.preprocessing.rows import Rows, lengths, slices, spread_over
@@ -26,6 +26,8 @@ class Shell:
     elongation: float | None
     debris: Bools
     """(rows,): the detections far from the shell, which these measures leave out."""
+    depths: Floats
+    """(rows,): how far each lies inside its frame's radius."""
 
 
 def to_unit_shell(positions: Floats, rows: Rows, centres: Floats, chosen: PreprocessParameters) -> Shell:
@@ -45,7 +47,8 @@ def to_unit_shell(positions: Floats, rows: Rows, centres: Floats, chosen: Prepro
     radii[counts == 0] = radius
     positions *= 1 / radius
     spread = np.sqrt(np.maximum(squares / radii**2 - 1, 0))
-    return Shell(centres, radii, spread, radius, _elongation(positions, rows, debris), debris)
+    depths = np.subtract(radii[rows.frame], distances, out=distances).astype(np.float32)
+    return Shell(centres, radii, spread, radius, _elongation(positions, rows, debris), debris, depths)
 
 
 def _elongation(positions: Floats, rows: Rows, debris: Bools) -> float | None:

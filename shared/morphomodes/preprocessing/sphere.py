@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from morphomodes.arrays import Floats, Ints
-from morphomodes.compiled import in_threads, kernel
+from morphomodes.core.arrays import Floats, Ints
+from morphomodes.core.compilation import compiled, in_threads
 from morphomodes.preprocessing.rows import Rows, blocks
 
 MIN_CELLS = 12  # three for each number that a sphere has
@@ -94,7 +94,7 @@ def _algebraic_fit(points: Floats) -> Floats:
     return np.append(mean + centre, np.sqrt(squares.mean() + centre @ centre))
 
 
-@kernel
+@compiled
 def _weighted_sums(points: Floats, starts: Ints, ends: Ints, fits: Floats) -> Floats:
     """The weighted products (frames, 5, 5) of each point's outward direction, 1, and distance from the surface."""
     sums = np.empty((len(starts), 5, 5))

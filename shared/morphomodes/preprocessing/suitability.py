@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from morphomodes.arrays import Floats
+from morphomodes.core.arrays import Floats
+from morphomodes.data.tracks import Tracks
 from morphomodes.parameters.preprocessing import PreprocessParameters
 from morphomodes.preprocessing import pole, quality
 from morphomodes.preprocessing.centring import find_centres
 from morphomodes.preprocessing.rows import Rows, in_track_order, lengths, positions_of, spread_over
 from morphomodes.preprocessing.shell import to_unit_shell
 from morphomodes.preprocessing.sphere import MIN_CELLS, fit_spheres, main_cloud
-from morphomodes.tracks import Tracks
 
 MIN_FRAMES = 5
 _SAMPLED_FRAMES = 12
@@ -36,19 +36,19 @@ def assess(tracks: Tracks, parameters: PreprocessParameters | None = None) -> di
         unknown = dict.fromkeys(("radius", "spread", "cover", "pole_strength"))
         return {"suitable": False, "problems": problems, "warnings": [], **unknown}
     rows, points, opening = _sample(table)
-    centres, centre_doubts = find_centres(points, rows, chosen.model_copy(update={"centring": "per-frame"}))
+    centres, centre_warnings = find_centres(points, rows, chosen.model_copy(update={"centring": "per-frame"}))
     shell = to_unit_shell(points, rows, centres, chosen)
     frames = [points[row[~shell.debris[row]]] for row in map(rows.in_frame, range(len(rows.times)))]
     frames = [frame / lengths(frame)[:, None] for frame in frames]
     first = max(frames[opening:], key=lambda frame: len(frame) > 0)
-    rotation, strength, pole_doubts = pole.find_pole(first, chosen)
+    rotation, strength, pole_warnings = pole.find_pole(first, chosen)
     cover = np.array([quality.covered_share(frame @ rotation.T) for frame in frames])
     return {
         "suitable": True,
         "problems": [],
         "warnings": quality.shape_warnings(rows.counts, shell.radii, shell.spread, cover, shell.elongation)
-        + centre_doubts
-        + pole_doubts,
+        + centre_warnings
+        + pole_warnings,
         "radius": shell.radius,
         "spread": float(np.median(shell.spread)),
         "cover": float(np.median(cover)),
@@ -125,6 +125,6 @@ def _shape_problems(rows: Rows, positions: Floats) -> list[str]:
         return []
     return [
         f"The data is flat, not spherical: {finding}. {_NEEDS_A_SPHERE} "
-        "If z is in slices and x and y are not, set scale (--scale). "
+        "If z is in slices and x and y are not, set `scale`. "
         "If the file holds several embryos, give one at a time."
     ]

@@ -10,8 +10,8 @@ which the tracks are independent blocks. On even unit steps it averages over abo
 
 import numpy as np
 
-from morphomodes.arrays import Bools, Floats, Ints
-from morphomodes.compiled import in_threads, kernel
+from morphomodes.core.arrays import Bools, Floats, Ints
+from morphomodes.core.compilation import compiled, in_threads
 from morphomodes.preprocessing.rows import Rows, blocks, spans
 
 
@@ -40,7 +40,7 @@ def smooth_series(times: Floats, values: Floats, slack: Floats) -> tuple[Floats,
     return curve, slopes
 
 
-@kernel
+@compiled
 def _splines(times: Floats, values: Floats, slack: Floats, starts: Ints, replace: Bools, slopes: Floats) -> None:
     n = len(times)
     rate = np.zeros(n + 2)  # rate[i + 1] is 1 / (t[i + 1] - t[i]), and 0 from one track to the next
@@ -64,7 +64,7 @@ def _splines(times: Floats, values: Floats, slack: Floats, starts: Ints, replace
             before = x
 
 
-@kernel
+@compiled
 def _second_derivatives(times: Floats, values: Floats, slack: Floats, rate: Floats) -> Floats:
     """Solve the banded system as `L D L^T`. Point `i` has row `i + 1`; the ends of each track stay at zero."""
     n, columns = values.shape

@@ -3,8 +3,8 @@
 import numpy as np
 import pywt
 
-from morphomodes.arrays import Bools, Floats, Ints
-from morphomodes.compiled import in_threads
+from morphomodes.core.arrays import Bools, Floats, Ints
+from morphomodes.core.compilation import in_threads
 from morphomodes.preprocessing.rows import Rows, spans
 
 _LEVELS = 2  # details of up to about four frames; anything slower is motion

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from morphomodes.arrays import Floats, Ints
+from morphomodes.core.arrays import Floats, Ints
+from morphomodes.core.progress import Progress, silent
+from morphomodes.core.units import Units
+from morphomodes.data.tracks import COLUMNS, Tracks
 from morphomodes.parameters.synthetic import GastrulaParameters
-from morphomodes.progress import Progress, silent
-from morphomodes.synthetic.sampling import check_size, normalised
+from morphomodes.synthetic.random_points import check_size, normalised
 from morphomodes.synthetic.tissue import Snapshot, develop
-from morphomodes.tracks import COLUMNS, Tracks
-from morphomodes.units import Units
 
 _THICKNESS, _DRIFT, _MISPLACEMENT = 0.02, 0.06, 0.1  # each a standard deviation, as a share of the radius
 
@@ -26,7 +26,7 @@ def simulate_gastrula(
     """
     chosen = GastrulaParameters.resolve(parameters, options)
     positions = chosen.cells * np.sum(chosen.growth ** np.linspace(0, 1, chosen.frames))
-    check_size(positions, "cells (--cells), frames (--frames) or growth (--growth)")
+    check_size(positions, "`cells`, `frames` or `growth`")
     life = develop(np.random.default_rng(chosen.seed), chosen.cells, chosen.frames, chosen.growth)
     tracker = _Tracker(np.random.default_rng(chosen.seed).spawn(1)[0], chosen)
     frames = []

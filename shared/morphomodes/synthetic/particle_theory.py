@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from morphomodes.arrays import Floats
-from morphomodes.errors import ParameterError
-from morphomodes.harmonics.layout import Layout
+from morphomodes.core.arrays import Floats
+from morphomodes.core.errors import ParameterError
+from morphomodes.data.layout import Layout
 from morphomodes.parameters.coarsening import CoarsenParameters
 
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from morphomodes.arrays import Floats
-from morphomodes.cells import Cells
-from morphomodes.compiled import in_threads, thread_count
-from morphomodes.errors import LimitError
+from morphomodes.core.arrays import Floats
+from morphomodes.core.compilation import in_threads, thread_count
+from morphomodes.core.errors import LimitError
+from morphomodes.core.progress import Progress, silent
+from morphomodes.data.cells import Cells
 from morphomodes.parameters.synthetic import ParticleParameters
-from morphomodes.progress import Progress, silent
-from morphomodes.synthetic.sampling import along_surface, cap_points, check_size, normalised
+from morphomodes.synthetic.random_points import along_surface, cap_points, check_size, normalised
 
 _BATCH = 8192  # particles with one random stream, so that the number of threads changes nothing
 _LONGEST_STEP = 0.1  # in units of 1/D_r and R/v0: the error in the diffusion constant is then under 0.1%
@@ -36,8 +36,8 @@ def simulate_particles(
     chosen = ParticleParameters.resolve(parameters, options)
     count = chosen.particles if start is None else chosen.particles_per_cell * int(start.counts[0])
     steps = _steps_per_frame(chosen, count)
-    size_option = "particles (--particles)" if start is None else "particles_per_cell (--particles-per-cell)"
-    check_size(count * chosen.frames, f"{size_option} or frames (--frames)")
+    size_option = "`particles`" if start is None else "`particles_per_cell`"
+    check_size(count * chosen.frames, f"{size_option} or `frames`")
 
     rng = np.random.default_rng(chosen.seed)
     if start is None:
@@ -74,7 +74,7 @@ def _steps_per_frame(chosen: ParticleParameters, count: int) -> int:
     if steps * chosen.frames > allowed:
         raise LimitError(
             f"This simulation would take {steps * chosen.frames:,} steps, and the limit for {count:,} particles is "
-            f"{allowed:,}. Lower frames (--frames), frame_interval (--frame-interval) or the number of particles."
+            f"{allowed:,}. Lower `frames`, `frame_interval` or the number of particles."
         )
     return steps
 

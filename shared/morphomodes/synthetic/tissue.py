@@ -11,8 +11,8 @@ from math import ceil, exp, pi, sqrt
 
 import numpy as np
 
-from morphomodes.arrays import Floats, Ints
-from morphomodes.synthetic.sampling import along_surface, cap_points, normalised
+from morphomodes.core.arrays import Floats, Ints
+from morphomodes.synthetic.random_points import along_surface, cap_points, normalised
 
 _CAP = 65.0  # degrees
 _WANDERING, _MEMORY = 0.8, 0.03  # the random velocity per axis, and the time over which a cell keeps it

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from fastapi import Depends, Response
 from pydantic import Field, model_validator
 
-from morphomodes.documents import COLLECTIONS, Accepted
+from morphomodes.client.responses import COLLECTIONS, Accepted
 from morphomodes.parameters.base import Parameters, Text
 from morphomodes.parameters.run import PRESET_HELP, PRESETS, PresetName
 from morphomodes_platform import items

@@ -2,7 +2,7 @@
 
 from sqlalchemy.orm import selectinload
 
-from morphomodes import documents
+from morphomodes.client import responses
 from morphomodes_platform.tables import Item, Job
 
 ITEM_PARTS = [selectinload(part) for part in (Item.job, Item.owner, Item.inputs, Item.files, Item.labels)]
@@ -12,7 +12,7 @@ ITEM_PARTS = [selectinload(part) for part in (Item.job, Item.owner, Item.inputs,
 _WEIGHTS = {"learn": 10.0, "report": 4.0, "ingest": 2.0}
 
 
-def job(row: Job) -> documents.Job:
+def job(row: Job) -> responses.Job:
     steps = [link.source.job for link in row.item.inputs] if row.queue is None else []
     stage, progress, warnings = row.stage, row.progress, row.warnings
     if steps and row.state != "succeeded":
@@ -20,8 +20,8 @@ def job(row: Job) -> documents.Job:
         progress = sum(weight * step.progress for weight, step in zip(weights, steps, strict=True)) / sum(weights)
         warnings = list(dict.fromkeys(warning for step in steps for warning in step.warnings))
         active = [step for state in ("running", "queued") for step in steps if step.state == state]
-        stage = f"{active[0].task}: {active[0].stage}" if active and row.state not in documents.ENDED else stage
-    return documents.Job.model_validate(
+        stage = f"{active[0].task}: {active[0].stage}" if active and row.state not in responses.ENDED else stage
+    return responses.Job.model_validate(
         {
             **{name: getattr(row, name) for name in ("id", "state", "task", "error", "attempts", "reused_from")},
             **{name: getattr(row, name) for name in ("created_at", "started_at", "finished_at")},
@@ -44,8 +44,8 @@ def job(row: Job) -> documents.Job:
     )
 
 
-def item(row: Item) -> documents.Item:
-    return documents.Item.model_validate(
+def item(row: Item) -> responses.Item:
+    return responses.Item.model_validate(
         {
             **{name: getattr(row, name) for name in ("id", "kind", "name", "parameters", "summary", "provenance")},
             "project": row.project_id,

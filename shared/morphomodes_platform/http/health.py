@@ -6,7 +6,7 @@ from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel
 
-from morphomodes.version import __version__
+from morphomodes.core.version import __version__
 from morphomodes_platform.backend import Backend
 from morphomodes_platform.errors import Unavailable
 

@@ -7,8 +7,8 @@ from fastapi.responses import StreamingResponse
 from pydantic import Field
 from sqlalchemy import Select, select
 
-from morphomodes import documents
-from morphomodes.documents import COLLECTIONS, Page, State
+from morphomodes.client import responses
+from morphomodes.client.responses import COLLECTIONS, Page, State
 from morphomodes.parameters.base import Parameters, Text
 from morphomodes_platform import items
 from morphomodes_platform.access import Caller, find_item, find_project, visible
@@ -60,7 +60,7 @@ def item_routes(kind: str) -> APIRouter:
     router = APIRouter(prefix=f"/v1/{plural}", tags=[plural])
 
     @router.get("", name=f"list_{plural}")
-    def list_items(query: Annotated[ItemQuery, Query()], context: Reader) -> Page[documents.Item]:
+    def list_items(query: Annotated[ItemQuery, Query()], context: Reader) -> Page[responses.Item]:
         """Those in your projects, newest first."""
         with context.read() as session:
             if query.project:
@@ -68,13 +68,13 @@ def item_routes(kind: str) -> APIRouter:
             return query.page(session, query.rows(context.caller, kind), Item.id, describe.item)
 
     @router.get("/{id}", name=f"get_{kind}")
-    def get_item(id: str, context: Reader) -> documents.Item:
+    def get_item(id: str, context: Reader) -> responses.Item:
         """Its state, parameters, summary, provenance and files."""
         with context.read() as session:
             return describe.item(find_item(session, context.caller, id, kind))
 
     @router.patch("/{id}", name=f"label_{kind}")
-    def label_item(id: str, change: ItemChange, context: Writer) -> documents.Item:
+    def label_item(id: str, change: ItemChange, context: Writer) -> responses.Item:
         """Replace its tags or its metadata."""
         with context.backend.database.write() as transaction:
             item = find_item(transaction, context.caller, id, kind, role="editor")

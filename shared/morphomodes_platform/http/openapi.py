@@ -5,8 +5,8 @@ from typing import Any
 
 from fastapi import FastAPI
 
-from morphomodes.documents import Problem
-from morphomodes.version import __version__
+from morphomodes.client.responses import Problem
+from morphomodes.core.version import __version__
 from morphomodes_platform.http import health, problems
 from morphomodes_platform.service import Service
 

@@ -7,7 +7,7 @@ from pydantic import Field
 from sqlalchemy import Select
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
-from morphomodes.documents import Page
+from morphomodes.client.responses import Page
 from morphomodes.parameters.base import Parameters, Text
 
 _Document = TypeVar("_Document")

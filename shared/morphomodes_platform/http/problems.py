@@ -9,8 +9,8 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
-from morphomodes.documents import Problem
-from morphomodes.errors import MorphomodesError
+from morphomodes.client.responses import Problem
+from morphomodes.core.errors import MorphomodesError
 from morphomodes.parameters.run import DatasetParameters
 from morphomodes_platform import logs
 from morphomodes_platform.errors import Invalid, Refusal, Unavailable

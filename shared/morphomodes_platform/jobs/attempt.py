@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from morphomodes import machine
+from morphomodes.core import machine
 from morphomodes_platform.backend import Backend
 from morphomodes_platform.database import Transaction
 from morphomodes_platform.errors import Unavailable

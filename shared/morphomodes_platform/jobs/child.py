@@ -25,7 +25,7 @@ from typing import Any
 
 import psutil
 
-from morphomodes.errors import MorphomodesError
+from morphomodes.core.errors import MorphomodesError
 from morphomodes.parameters.limits import Limits
 from morphomodes_platform.jobs.work import TaskFunction, Work
 

@@ -12,8 +12,8 @@ from typing import Any, Self
 
 from sqlalchemy import select
 
-from morphomodes.documents import ENDED
-from morphomodes.version import __version__
+from morphomodes.client.responses import ENDED
+from morphomodes.core.version import __version__
 from morphomodes_platform import garbage
 from morphomodes_platform.database import Transaction
 from morphomodes_platform.errors import Conflict

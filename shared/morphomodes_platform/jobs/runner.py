@@ -15,7 +15,7 @@ from typing import IO, Any
 import psutil
 from pydantic import ByteSize
 
-from morphomodes import machine
+from morphomodes.core import machine
 from morphomodes_platform.settings import Settings
 from morphomodes_platform.storage.store import Checkpoint
 

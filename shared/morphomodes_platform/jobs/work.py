@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from morphomodes.modes import Modes
+from morphomodes.core.progress import Progress
+from morphomodes.data.modes import Modes
 from morphomodes.parameters.limits import Limits
-from morphomodes.progress import Progress
 from morphomodes_platform.jobs.catalogue import MODES
 
 

@@ -12,7 +12,7 @@ from typing import Self
 import dramatiq
 import redis
 
-from morphomodes.errors import ParameterError
+from morphomodes.core.errors import ParameterError
 from morphomodes_platform import logs
 from morphomodes_platform.backend import Backend
 from morphomodes_platform.errors import Unavailable

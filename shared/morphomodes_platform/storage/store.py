@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Protocol
 
-from morphomodes.errors import MorphomodesError
+from morphomodes.core.errors import MorphomodesError
 
 CHUNK = 2**20
 

@@ -8,7 +8,7 @@ import morphomodes as mm
 from morphomodes import analysis
 from morphomodes.analysis.choice.entropy import fields_on_grid, spectral_entropy
 from morphomodes.analysis.choice.landscape import pareto_front
-from morphomodes.harmonics.layout import Layout
+from morphomodes.data.layout import Layout
 from tests.support.small_embryos import at_rest, cells_in_flow
 from tests.support.vector_fields import random_points
 

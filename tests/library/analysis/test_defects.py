@@ -9,7 +9,7 @@ from morphomodes.analysis import field_values
 from morphomodes.analysis.defects.charts import fourier_series, to_sphere
 from morphomodes.analysis.defects.search import rounding_error
 from morphomodes.analysis.defects.taylor import expand
-from morphomodes.harmonics.layout import Layout
+from morphomodes.data.layout import Layout
 from tests.support.small_embryos import at_rest, cells_in_flow
 from tests.support.vector_fields import dense_search, frames_of, gradient_of, polish
 

@@ -6,8 +6,8 @@ from numpy.polynomial import Legendre
 
 import morphomodes as mm
 from morphomodes import analysis
-from morphomodes.harmonics.basis import quadrature
-from morphomodes.harmonics.layout import Layout
+from morphomodes.data.layout import Layout
+from morphomodes.sphere.harmonics import quadrature
 from morphomodes.synthetic.particle_theory import mean_field_matrix
 from tests.support.vector_fields import flux_basis, random_points, scipy_harmonics
 

@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 
 import morphomodes as mm
 from morphomodes import analysis
-from morphomodes.harmonics.basis import quadrature
+from morphomodes.sphere.harmonics import quadrature
 from tests.support.outside import tool
 from tests.support.small_embryos import at_rest, cells_in_flow
 from tests.support.vector_fields import flux_basis, frames_of, scipy_harmonics

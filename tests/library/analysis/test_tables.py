@@ -12,7 +12,7 @@ import pytest
 
 import morphomodes as mm
 from morphomodes import analysis
-from morphomodes.harmonics.layout import Layout
+from morphomodes.data.layout import Layout
 from morphomodes.synthetic.particle_theory import mean_field_matrix
 from tests.support.small_embryos import cells_in_flow
 

@@ -16,7 +16,7 @@ from PIL import Image
 
 import morphomodes as mm
 from morphomodes import analysis, figures
-from morphomodes.figures.lettering import number, scaled_unit
+from morphomodes.figures.labels import number, scaled_unit
 from morphomodes.parameters.figures import FIGURES, MOVIES, FigureName, MovieName
 from tests.support.outside import PROJECT
 from tests.support.pictures import exploding, pixels, steady, words
@@ -91,7 +91,7 @@ def test_pdf_has_fonts_that_journals_take_and_leaves_the_settings_alone(model):
 
 def test_a_figure_shows_in_a_notebook_without_pyplot_or_torch():
     script = (
-        "import sys, numpy as np, morphomodes as mm; import morphomodes.reporting.write;"
+        "import sys, numpy as np, morphomodes as mm; import morphomodes.report.write;"
         "png = mm.Modes([0, 1], np.ones((2, 10))).plot()._repr_png_();"
         "print(png[1:4].decode(), 'matplotlib.pyplot' in sys.modules, 'torch' in sys.modules)"
     )

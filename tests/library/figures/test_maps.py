@@ -7,10 +7,10 @@ from scipy.optimize import brentq
 
 import morphomodes as mm
 from morphomodes import analysis, figures
+from morphomodes.analysis.occupancy import empty_below, even_density, placed_defects
 from morphomodes.figures import mollweide, streamlines
-from morphomodes.figures.occupancy import empty_below, even_density, placed_defects
 from morphomodes.figures.sheet import NEGATIVE
-from morphomodes.harmonics.gains import kernel_profile
+from morphomodes.sphere.smoothing import kernel_profile
 from tests.support.embryos import cap
 from tests.support.pictures import EVEN, pixels, steady, words
 

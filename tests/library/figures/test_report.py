@@ -10,7 +10,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import morphomodes as mm
-from morphomodes.harmonics.layout import Layout
+from morphomodes.data.layout import Layout
 from tests.support.embryos import as_tracks, cap, observed, spinning
 from tests.support.outside import outside, tool
 from tests.support.pictures import EVEN, exploding, steady
@@ -180,7 +180,7 @@ def test_every_embryo_of_a_joint_model_counts_as_learned_from(tmp_path, modes, c
 
 
 def test_embryos_are_illustrated_only_while_there_is_room(tmp_path, modes, monkeypatch):
-    monkeypatch.setattr("morphomodes.reporting.document._PICTURE_BYTES", 100_000)
+    monkeypatch.setattr("morphomodes.report.document._PICTURE_BYTES", 100_000)
     mm.write_report(tmp_path, [modes, modes], report_maps=1)
     page = (tmp_path / "report.html").read_text()
     assert [page.count(text) for text in ('alt="Maps"', 'alt="Order and flow"', "has no figures here")] == [1, 1, 1]

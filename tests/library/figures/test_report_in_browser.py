@@ -5,7 +5,7 @@ import pytest
 
 import morphomodes as mm
 from morphomodes import analysis
-from morphomodes.harmonics.layout import Layout
+from morphomodes.data.layout import Layout
 from tests.support.pictures import EVEN, steady
 
 POLICY = (

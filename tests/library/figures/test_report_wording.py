@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import morphomodes as mm
-from morphomodes.reporting import pictures
+from morphomodes.report import pictures
 from tests.support.embryos import as_tracks, cap, observed
 from tests.support.outside import outside
 

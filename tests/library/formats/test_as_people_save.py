@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 import morphomodes as mm
-from morphomodes.formats.tables import delimited
+from morphomodes.reading.tables import delimited
 from tests.support.track_files import embryo, workbook, written
 
 HEADER = "track_id,t,x [µm],y [µm],z [µm],parent_track_id"

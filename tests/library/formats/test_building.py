@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import morphomodes as mm
-from morphomodes.formats.building.links import chains
+from morphomodes.reading.building.links import chains
 from tests.support.track_files import as_graph, embryo
 
 

@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 import morphomodes as mm
-from morphomodes import tracks as stored
+from morphomodes.data import tracks as stored
 from morphomodes.parameters.limits import Limits
 from morphomodes.parameters.reading import ReadParameters
 from tests.support.outside import PROJECT

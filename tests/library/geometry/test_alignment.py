@@ -7,8 +7,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import morphomodes as mm
-from morphomodes.alignment import best_rotation
-from morphomodes.harmonics.layout import Layout
+from morphomodes.data.layout import Layout
+from morphomodes.studies.alignment import best_rotation
 
 TIMES = np.linspace(0, 100, 51)
 

@@ -7,11 +7,17 @@ import pytest
 import torch
 from scipy.linalg import expm
 
-from morphomodes.learning import selection
-from morphomodes.learning.curvature import Curvature
-from morphomodes.learning.descent import adam, bfgs, last
-from morphomodes.learning.propagation import doublings, exponential, loss_and_gradient, roll_out, summed_covariance
-from morphomodes.learning.regression import Gram
+from morphomodes.matrix.learning import pruning
+from morphomodes.matrix.learning.curvature import Curvature
+from morphomodes.matrix.learning.descent import adam, bfgs, last
+from morphomodes.matrix.learning.propagation import (
+    doublings,
+    exponential,
+    loss_and_gradient,
+    roll_out,
+    summed_covariance,
+)
+from morphomodes.matrix.learning.regression import Gram
 from validation.numerics import adjoint_gradient
 
 
@@ -62,7 +68,7 @@ def test_the_curvature_is_the_gauss_newton_hessian_of_the_trajectory():
     )[:, rows].flatten(1)
     expected = 2 * jacobian.T @ jacobian / 40
     curvature = Curvature(matrix, rows, starts, torch.ones(2), weights, 40, 0.0)
-    assert (selection.block(curvature, torch.arange(8)) - expected).norm() < 2e-3 * expected.norm()
+    assert (pruning.block(curvature, torch.arange(8)) - expected).norm() < 2e-3 * expected.norm()
     torch.testing.assert_close(curvature.diagonal(), expected.diagonal(), rtol=5e-3, atol=0)
 
 
@@ -76,22 +82,22 @@ def test_growing_adds_the_terms_that_trying_every_refit_would():
     for _ in range(4):
         left = set(range(1, 12)) - set(expected)
         expected.append(min(left, key=lambda term: least_squares(design, target, [*expected, term])[0]))
-    grown = selection.grow(Gram(design), -2 * target @ design, torch.tensor([4]), torch.arange(12) > 0, 4, 0.0)
+    grown = pruning.grow(Gram(design), -2 * target @ design, torch.tensor([4]), torch.arange(12) > 0, 4, 0.0)
     assert grown.tolist() == expected
 
 
 def test_pruning_removes_the_term_that_trying_every_refit_would_and_refits_the_others():
     design, target = normal(30, 8) @ normal(8, 8, seed=2), normal(30, seed=1)
     best = min(combinations(range(8), 7), key=lambda kept: least_squares(design, target, kept)[0])
-    pruned = selection.prune(2 * design.T @ design, least_squares(design, target, range(8))[1], 7, 0.0)
+    pruned = pruning.prune(2 * design.T @ design, least_squares(design, target, range(8))[1], 7, 0.0)
     assert tuple(pruned.nonzero()[:, 0].tolist()) == best
     torch.testing.assert_close(pruned[list(best)], least_squares(design, target, best)[1])
 
 
 def test_pruning_keeps_a_term_that_only_the_true_loss_values():
     values, hessian = torch.tensor([1e-3, 1.0], dtype=torch.float64), torch.eye(2, dtype=torch.float64)
-    assert selection.prune(hessian, values, 1, 0.0).tolist() == [0, 1]
-    assert selection.prune(hessian, values, 1, 0.0, lambda trial: 1 / trial[0]).tolist() == [1e-3, 0]
+    assert pruning.prune(hessian, values, 1, 0.0).tolist() == [0, 1]
+    assert pruning.prune(hessian, values, 1, 0.0, lambda trial: 1 / trial[0]).tolist() == [1e-3, 0]
 
 
 def rosenbrock(point):

@@ -6,11 +6,11 @@ import pytest
 from scipy.linalg import expm
 
 import morphomodes as mm
-from morphomodes.coarsening import chebyshev
-from morphomodes.dynamics.diagnostics import diagnose
-from morphomodes.dynamics.regions import Regions
-from morphomodes.dynamics.system import System
-from morphomodes.learning import forecast
+from morphomodes.data import chebyshev
+from morphomodes.matrix.diagnostics import diagnose
+from morphomodes.matrix.frame_split import FrameSplit
+from morphomodes.matrix.learning import forecast
+from morphomodes.matrix.system import System
 from morphomodes.parameters.learning import LearnParameters
 from morphomodes.synthetic.particle_theory import mean_field_matrix
 
@@ -34,7 +34,7 @@ def test_errors_and_baselines_follow_their_definitions(gastrula, gastrula_model)
 
 def diagnosed(matrix, *embryos):
     system = System(matrix, np.ones(10))
-    return diagnose(system, system, embryos, [Regions(0, 11, 11)] * len(embryos))
+    return diagnose(system, system, embryos, [FrameSplit(0, 11, 11)] * len(embryos))
 
 
 def swirling(mode):
@@ -102,7 +102,8 @@ def test_nothing_of_the_tail_reaches_what_the_forecast_is_learned_from(gastrula)
 
     raw, halves = spoiled(gastrula.raw), spoiled(gastrula.raw_replicates)
     values, replicates = (
-        chebyshev.compress(gastrula.times, one, gastrula.n_max, gastrula.radius) for one in (raw, halves)
+        chebyshev.compress(gastrula.times, one, gastrula.layout, gastrula.n_max, gastrula.radius)
+        for one in (raw, halves)
     )
     other = gastrula.replace(raw=raw, raw_replicates=halves, values=values, replicates=replicates)
     first, second = (forecast.cut(modes, LearnParameters()) for modes in (gastrula, other))

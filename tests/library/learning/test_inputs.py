@@ -7,8 +7,8 @@ import pytest
 import torch
 
 import morphomodes as mm
-from morphomodes.dynamics.embryos import on_sphere
-from morphomodes.dynamics.regions import choose_regions
+from morphomodes.matrix.embryos import on_sphere
+from morphomodes.matrix.frame_split import split_frames
 from morphomodes.parameters.learning import LearnParameters
 from validation.numerics import in_other_units
 
@@ -75,7 +75,7 @@ def test_odd_modes_give_a_finite_model_and_a_summary_of_plain_values(kind, metho
 )
 def test_frames_split_as_in_the_paper_unless_told_otherwise(frames, options, expected):
     modes = mm.Modes(np.arange(frames), np.ones((frames, 10)))
-    assert choose_regions(modes, LearnParameters(**options)) == expected
+    assert split_frames(modes, LearnParameters(**options)) == expected
 
 
 def ones(frames, size):

@@ -6,9 +6,9 @@ from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
 
 import morphomodes as mm
-from morphomodes.dynamics.regions import choose_regions
-from morphomodes.harmonics.rotation import rotate
-from morphomodes.learning.scaling import mad_scales
+from morphomodes.data.layout import Layout
+from morphomodes.matrix.frame_split import split_frames
+from morphomodes.matrix.learning.scaling import mad_scales
 from morphomodes.parameters.learning import LearnParameters
 from morphomodes.synthetic.particle_theory import mean_field_matrix
 from tests.support.outside import outside, tool
@@ -138,14 +138,14 @@ def test_a_mode_whose_median_absolute_deviation_is_zero_gets_a_positive_scale(pl
     values = planted.embryos[0].values.copy()
     values[:, 3], values[10:, 20] = 0, 0
     modes = mm.Modes(planted.embryos[0].times, values)
-    scales = mad_scales([modes], [choose_regions(modes, LearnParameters())])
+    scales = mad_scales([modes], [split_frames(modes, LearnParameters())])
     assert (scales > 1e-4).all()
     assert scales[5] == np.median(np.abs(values[:, 5] - np.median(values[:, 5])))
 
 
 def test_the_isotropic_matrix_commutes_with_rotations(gastrula):
     matrix = mm.learn(gastrula, method="isotropic").matrix
-    turn = rotate(np.eye(len(matrix)), Rotation.random(rng=1).as_matrix())
+    turn = Layout.of_size(len(matrix)).rotated(np.eye(len(matrix)), Rotation.random(rng=1).as_matrix())
     assert np.count_nonzero(matrix) == 7 * 8
     np.testing.assert_allclose(turn @ matrix, matrix @ turn, atol=1e-12 * np.abs(matrix).max())
 

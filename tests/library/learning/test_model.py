@@ -11,9 +11,9 @@ from scipy.spatial.transform import Rotation
 from threadpoolctl import threadpool_limits
 
 import morphomodes as mm
-from morphomodes.dynamics.embryos import on_sphere
-from morphomodes.dynamics.system import System
-from morphomodes.harmonics.gains import degree_gains
+from morphomodes.matrix.embryos import on_sphere
+from morphomodes.matrix.system import System
+from morphomodes.sphere.smoothing import degree_gains
 
 
 def test_by_default_the_training_embryo_is_simulated_from_its_first_training_frame(gastrula, gastrula_model):

@@ -13,11 +13,11 @@ from morphomodes.analysis.defects.correlation import curl_correlation
 from morphomodes.analysis.defects.find import find_defects
 from morphomodes.analysis.defects.queries import defect_counts
 from morphomodes.analysis.power import observables
-from morphomodes.cells import Cells
 from morphomodes.coarsening.coarsen import coarsen
-from morphomodes.errors import DataError, ParameterError
+from morphomodes.core.errors import DataError, ParameterError
+from morphomodes.core.progress import Progress, announce, part, silent
+from morphomodes.data.cells import Cells
 from morphomodes.parameters.analysis import ChoiceParameters
-from morphomodes.progress import Progress, announce, part, silent
 
 
 def choose_parameters(

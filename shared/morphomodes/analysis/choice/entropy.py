@@ -6,14 +6,14 @@ S(X) = -sum of P log2 P / log2(grid points),    with P the normalised power of t
 import numpy as np
 import polars as pl
 
-from morphomodes.analysis.sampling import ratio
-from morphomodes.analysis.sphere import from_angles
+from morphomodes.analysis.error_bars import ratio
 from morphomodes.analysis.tables import tidy
-from morphomodes.arrays import Floats
-from morphomodes.cells import Cells
-from morphomodes.compiled import in_threads, kernel
-from morphomodes.harmonics.gains import half_width
-from morphomodes.progress import Progress, silent
+from morphomodes.core.arrays import Floats
+from morphomodes.core.compilation import compiled, in_threads
+from morphomodes.core.progress import Progress, silent
+from morphomodes.data.cells import Cells
+from morphomodes.sphere.points import from_angles
+from morphomodes.sphere.smoothing import half_width
 
 KERNELS = (2, 3, 4, 6, 8, 12, 20, 30, 60, 150, 500, 1500, 5000)  # the last, nearly single cells, is the reference
 _NEGLIGIBLE = 1e-12  # of the kernel's peak
@@ -54,7 +54,7 @@ def fields_on_grid(directions: Floats, velocities: Floats, k: int, rings: int) -
     return sums[:, 0] * (k + 1) / (2 * np.pi * len(r)), flux - (flux * points).sum(axis=-1, keepdims=True) * points
 
 
-@kernel
+@compiled
 def _sum_ring(ring: Floats, directions: Floats, velocities: Floats, k: int) -> Floats:
     """For points (3, n) at one latitude: the cells' sum of `cos^k`, then of `cos^(k-1) v`, as (4, n)."""
     n, least = ring.shape[1], _NEGLIGIBLE ** (1 / (k - 1))

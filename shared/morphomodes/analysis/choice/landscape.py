@@ -12,17 +12,17 @@ from typing import Self
 import numpy as np
 import polars as pl
 
+from morphomodes.analysis.error_bars import ratio
 from morphomodes.analysis.power import degree_power
-from morphomodes.analysis.sampling import ratio
 from morphomodes.analysis.tables import tidy
-from morphomodes.arrays import Bools, Floats
-from morphomodes.cells import Cells
-from morphomodes.coarsening import chebyshev, replicates
-from morphomodes.errors import DataError, ParameterError
-from morphomodes.harmonics.gains import mode_gains
-from morphomodes.harmonics.layout import Layout
-from morphomodes.harmonics.sums import cell_modes
-from morphomodes.progress import Progress, silent
+from morphomodes.coarsening import halves
+from morphomodes.coarsening.sums import cell_modes, mode_gains
+from morphomodes.core.arrays import Bools, Floats
+from morphomodes.core.errors import DataError, ParameterError
+from morphomodes.core.progress import Progress, silent
+from morphomodes.data import chebyshev
+from morphomodes.data.cells import Cells
+from morphomodes.data.layout import Layout
 
 _SHARP = 1e6  # a k with no degree of zero gain, so that the gains can be divided out
 _HALVES = 8  # noise is pooled over modes and frames, so few are enough
@@ -47,7 +47,7 @@ class Reference:
 
     @classmethod
     def of(cls, cells: Cells, degree: int, seed: int, progress: Progress = silent) -> Self:
-        gains, groups = mode_gains(_SHARP, Layout(degree)), replicates.deal(cells.lineage, seed)
+        gains, groups = mode_gains(_SHARP, Layout(degree)), halves.deal(cells.lineage, seed)
         basis = np.linalg.qr(chebyshev.design_matrix(cells.times, _highest_degree(cells.times)))[0]
 
         def modes_of(rows: Bools | slice) -> Floats:
@@ -62,7 +62,7 @@ class Reference:
             return np.vstack([np.cumsum((basis.T @ series) ** 2, axis=0), (series**2).sum(axis=0)])
 
         values, noises = modes_of(slice(None)) / gains, []
-        for index, members in enumerate(replicates.membership()[:_HALVES]):
+        for index, members in enumerate(halves.membership()[:_HALVES]):
             progress("summing harmonics", (index + 1) / (_HALVES + 1))
             noises.append(kept(modes_of(members[groups] > 0) / gains - values))
         return cls(cells.times, values, kept(values), np.mean(noises, axis=0), float(cells.counts.mean()))
@@ -131,7 +131,9 @@ def _curl_error(reference: Reference, k: float) -> Floats:
     smoothed = reference.values * mode_gains(k, reference.layout)
     wanted = curl_shares(smoothed)[:, -1:]
     errors = [
-        np.linalg.norm(curl_shares(chebyshev.compress(reference.times, smoothed, n_max, 1.0)) - wanted, axis=0)
+        np.linalg.norm(
+            curl_shares(chebyshev.compress(reference.times, smoothed, reference.layout, n_max, 1.0)) - wanted, axis=0
+        )
         for n_max in range(1, len(reference.power) - 1)
     ]
     return ratio(np.array(errors), np.array(np.linalg.norm(wanted)))

@@ -7,7 +7,7 @@ import polars as pl
 
 from morphomodes.analysis.choice.entropy import KERNELS
 from morphomodes.analysis.choice.landscape import Reference
-from morphomodes.coarsening import chebyshev
+from morphomodes.data import chebyshev
 from morphomodes.parameters.coarsening import CoarsenParameters
 from morphomodes.parameters.learning import MAX_LEARNED_DEGREE
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import polars as pl
 
-from morphomodes import archive
-from morphomodes.notebook import summary_html
-from morphomodes.units import Units
+from morphomodes.core import archive
+from morphomodes.core.notebook import summary_html
+from morphomodes.core.units import Units
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,9 +8,9 @@ Chart 0 has the usual angles. Chart 1 has those of the sphere turned by `(x, y, 
 import numpy as np
 
 from morphomodes.analysis.fields import ring_series
-from morphomodes.analysis.sphere import east_and_north, from_angles, to_angles
-from morphomodes.arrays import Floats, Ints
-from morphomodes.harmonics.layout import Layout
+from morphomodes.core.arrays import Floats, Ints
+from morphomodes.data.layout import Layout
+from morphomodes.sphere.points import east_and_north, from_angles, to_angles
 
 _TURN = np.array([[-1.0, 0, 0], [0, 0, 1], [0, 1, 0]])  # its own inverse
 

@@ -16,8 +16,8 @@ from morphomodes.analysis.defects.flux import Flux
 from morphomodes.analysis.defects.multiple import MultipleZero, locate_multiple_zero
 from morphomodes.analysis.defects.records import Zeros, simple_zeros, special_zero
 from morphomodes.analysis.defects.taylor import expand, newton
-from morphomodes.analysis.sphere import angle_between
-from morphomodes.arrays import Floats, Ints
+from morphomodes.core.arrays import Floats, Ints
+from morphomodes.sphere.points import angle_between
 
 _WIDEST = 0.75  # radians; the circle around a wider cluster would not fit on one chart
 

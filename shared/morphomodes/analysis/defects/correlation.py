@@ -12,10 +12,10 @@ import polars as pl
 
 from morphomodes.analysis.defects.queries import defect_counts
 from morphomodes.analysis.power import curl_share, degree_power
-from morphomodes.analysis.selection import without_false_flux
-from morphomodes.arrays import Floats
-from morphomodes.errors import DataError
-from morphomodes.modes import Modes
+from morphomodes.analysis.time_range import without_false_flux
+from morphomodes.core.arrays import Floats
+from morphomodes.core.errors import DataError
+from morphomodes.data.modes import Modes
 from morphomodes.parameters.analysis import DefectFilter
 
 _LEVEL = 0.05

@@ -8,14 +8,14 @@ import polars as pl
 from morphomodes.analysis.defects.linking import link
 from morphomodes.analysis.defects.records import Zeros
 from morphomodes.analysis.defects.zeros import status, zeros_by_frame
+from morphomodes.analysis.error_bars import mean_over_halves, ratio
 from morphomodes.analysis.fields import basis_in_chunks
-from morphomodes.analysis.sampling import mean_over_halves, ratio
-from morphomodes.analysis.selection import without_false_flux
-from morphomodes.analysis.sphere import to_angles
 from morphomodes.analysis.tables import tidy
-from morphomodes.arrays import Floats, Ints
-from morphomodes.modes import Modes
-from morphomodes.progress import Progress, announce, part, silent
+from morphomodes.analysis.time_range import without_false_flux
+from morphomodes.core.arrays import Floats, Ints
+from morphomodes.core.progress import Progress, announce, part, silent
+from morphomodes.data.modes import Modes
+from morphomodes.sphere.points import to_angles
 
 _TROUBLE = {
     "zero-field": "The flux is zero everywhere in {}, so there are no defects to find.",

@@ -7,7 +7,7 @@ import numpy as np
 
 from morphomodes.analysis.defects.charts import to_sphere
 from morphomodes.analysis.defects.taylor import expand
-from morphomodes.arrays import Floats
+from morphomodes.core.arrays import Floats
 
 _SAMPLES = 8
 _LINE = 1e5  # rounding errors, or about 1e-9 of the flux; no zero in so low a valley can be located

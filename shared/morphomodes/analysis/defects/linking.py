@@ -17,8 +17,8 @@ from scipy.spatial.distance import cdist
 
 from morphomodes.analysis.defects.records import Zeros
 from morphomodes.analysis.defects.zeros import status, zeros_by_frame
-from morphomodes.arrays import Bools, Floats, Ints
-from morphomodes.harmonics.layout import Layout
+from morphomodes.core.arrays import Bools, Floats, Ints
+from morphomodes.data.layout import Layout
 
 _HALVINGS = 5
 

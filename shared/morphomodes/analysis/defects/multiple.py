@@ -16,8 +16,8 @@ from morphomodes.analysis.defects.charts import to_chart, to_sphere
 from morphomodes.analysis.defects.flux import Flux
 from morphomodes.analysis.defects.records import PRECISION, typical_error
 from morphomodes.analysis.defects.search import FLAT
-from morphomodes.analysis.sphere import angle_between
-from morphomodes.arrays import Floats
+from morphomodes.core.arrays import Floats
+from morphomodes.sphere.points import angle_between
 
 _VALLEY_BLUR = 1e-4  # radians; somewhat over the cube root of the rounding error
 _NUDGE = 1e-7

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from morphomodes.analysis.sphere import unit_vectors
-from morphomodes.errors import DataError, ParameterError
+from morphomodes.core.errors import DataError, ParameterError
 from morphomodes.parameters.analysis import DefectFilter, DefectQuery
+from morphomodes.sphere.points import unit_vectors
 
 _NEEDED = {"frame", "t", "x", "y", "z", "charge", "kind", "density", "relative_density", "latitude", "status"}
 _NEEDED |= {"position_error", "track", "lifetime", "origin", "fate", "origin_event", "fate_event"}

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from morphomodes.arrays import Floats
+from morphomodes.core.arrays import Floats
 
 PRECISION = 1e-8  # radians; a frame with a zero that is located less well is unresolved
 _PURE = 1e-6  # relative; a smaller turn or inflow does not make a spiral

@@ -7,8 +7,8 @@ so no zero can slip through. Cells around a multiple zero or along a line of zer
 import numpy as np
 
 from morphomodes.analysis.defects.taylor import REACH, along, expand_cell, expand_row, holds_one_zero, newton, remainder
-from morphomodes.arrays import Floats
-from morphomodes.compiled import kernel
+from morphomodes.core.arrays import Floats
+from morphomodes.core.compilation import compiled
 
 FLAT = 8.0  # a flux within this many times its rounding error cannot be told from zero
 _SMALLEST = 1e-9  # half-width of a cell, in radians
@@ -21,7 +21,7 @@ def rounding_error(series: Floats) -> Floats:
     return bound
 
 
-@kernel
+@compiled
 def search(series: Floats, noise: float, budget: int) -> tuple[Floats, Floats, bool]:
     """The simple zeros of one frame, its unsettled cells, and whether over `budget` such cells ended the search.
 
@@ -62,7 +62,7 @@ def search(series: Floats, noise: float, budget: int) -> tuple[Floats, Floats, b
     return zeros[:found].copy(), unsettled[:left].copy(), live > 0 and h >= 2 * _SMALLEST
 
 
-@kernel
+@compiled
 def _amplitudes(series: Floats) -> Floats:
     """For each sum of the two frequencies, the total size of those waves: the larger of the two charts'."""
     size = series.shape[2]
@@ -77,7 +77,7 @@ def _amplitudes(series: Floats) -> Floats:
     return amplitudes
 
 
-@kernel
+@compiled
 def _order_for(amplitudes: Floats, h: float, tolerance: float) -> int:
     order = 2
     while order < _MAX_ORDER and remainder(amplitudes, REACH * h, order) > tolerance:
@@ -85,7 +85,7 @@ def _order_for(amplitudes: Floats, h: float, tolerance: float) -> int:
     return order
 
 
-@kernel
+@compiled
 def _range(terms: Floats, order: int, error: float) -> tuple[float, float]:
     """Bounds on the weakest and the strongest component in the cell, or -1 if some component cannot vanish there.
 
@@ -108,7 +108,7 @@ def _range(terms: Floats, order: int, error: float) -> tuple[float, float]:
     return weak, strong
 
 
-@kernel
+@compiled
 def _record(series: Floats, chart: int, latitude: float, longitude: float, h: float, zeros: Floats, found: int) -> int:
     """Refine this cell's zero, add it unless a neighbouring cell has, and return the new count."""
     latitude, longitude, terms = newton(series, latitude, longitude)
@@ -127,7 +127,7 @@ def _record(series: Floats, chart: int, latitude: float, longitude: float, h: fl
     return found + 1
 
 
-@kernel
+@compiled
 def _first_cells(rows: int) -> tuple[Floats, float]:
     cells, h = np.empty((6 * rows * rows, 3)), np.pi / (4 * rows)
     for index in range(len(cells)):
@@ -136,7 +136,7 @@ def _first_cells(rows: int) -> tuple[Floats, float]:
     return cells, h
 
 
-@kernel
+@compiled
 def _quarters(cells: Floats, count: int, h: float) -> Floats:
     """The four parts of the first `count` cells, row by row again."""
     parts, first, filled = np.empty((4 * count, 3)), 0, 0
@@ -153,6 +153,6 @@ def _quarters(cells: Floats, count: int, h: float) -> Floats:
     return parts
 
 
-@kernel
+@compiled
 def _put(cells: Floats, index: int, chart: int, latitude: float, longitude: float) -> None:
     cells[index, 0], cells[index, 1], cells[index, 2] = chart, latitude, longitude

@@ -8,13 +8,13 @@ The search compiles these kernels into its own, and Numba renews that cache only
 
 import numpy as np
 
-from morphomodes.arrays import Floats
-from morphomodes.compiled import kernel
+from morphomodes.core.arrays import Floats
+from morphomodes.core.compilation import compiled
 
 REACH = 1.5  # uniqueness is proved on a cell this much wider, so that a zero on an edge or corner is well inside
 
 
-@kernel
+@compiled
 def wave_terms(angle: float, h: float, order: int, out: Floats) -> None:
     """`out[i, wave]`: the i-th Taylor term of each wave about this angle."""
     step_cos, step_sin, cos, sin = np.cos(angle), np.sin(angle), 1.0, 0.0
@@ -30,7 +30,7 @@ def wave_terms(angle: float, h: float, order: int, out: Floats) -> None:
             out[i, 2 * k - 1], out[i, 2 * k] = -rate * k * out[i - 1, 2 * k], rate * k * out[i - 1, 2 * k - 1]
 
 
-@kernel
+@compiled
 def expand_row(series: Floats, latitude: float, h: float, order: int, waves: Floats, row: Floats) -> None:
     """`row[c, i, wave]`: the expansion in latitude, which all cells of a row share. `waves` is room to work in."""
     wave_terms(latitude, h, order, waves)
@@ -45,7 +45,7 @@ def expand_row(series: Floats, latitude: float, h: float, order: int, waves: Flo
                     row[c, i, k] += weight * series[c, j, k]
 
 
-@kernel
+@compiled
 def expand_cell(row: Floats, longitude: float, h: float, order: int, waves: Floats, terms: Floats) -> None:
     wave_terms(longitude, h, order, waves)
     for i in range(order + 1):
@@ -57,7 +57,7 @@ def expand_cell(row: Floats, longitude: float, h: float, order: int, waves: Floa
             terms[0, i, j], terms[1, i, j] = east, north
 
 
-@kernel
+@compiled
 def expand(series: Floats, latitude: float, longitude: float, h: float, order: int) -> Floats:
     """The terms of one cell."""
     waves, row = np.empty((order + 1, series.shape[1])), np.empty((2, order + 1, series.shape[1]))
@@ -67,7 +67,7 @@ def expand(series: Floats, latitude: float, longitude: float, h: float, order: i
     return terms
 
 
-@kernel
+@compiled
 def remainder(amplitudes: Floats, h: float, order: int) -> float:
     """A bound on the dropped terms. `amplitudes[d]` sums the sizes of the waves whose two frequencies add up to d."""
     bound = 0.0
@@ -79,7 +79,7 @@ def remainder(amplitudes: Floats, h: float, order: int) -> float:
     return bound
 
 
-@kernel
+@compiled
 def along(terms: Floats, order: int, east: float, north: float) -> tuple[float, float]:
     """For the component in this direction: its size at the centre, and a bound on its change across the cell."""
     length = np.sqrt(east * east + north * north)
@@ -92,7 +92,7 @@ def along(terms: Floats, order: int, east: float, north: float) -> tuple[float, 
     return abs(east * terms[0, 0, 0] + north * terms[1, 0, 0]) / length, change / length
 
 
-@kernel
+@compiled
 def holds_one_zero(terms: Floats, order: int, dropped: float, noise: float) -> bool:
     """Whether the widened cell is certain to hold exactly one zero, which Newton's method finds from the centre.
 
@@ -115,7 +115,7 @@ def holds_one_zero(terms: Floats, order: int, dropped: float, noise: float) -> b
     return True
 
 
-@kernel
+@compiled
 def newton(series: Floats, latitude: float, longitude: float) -> tuple[float, float, Floats]:
     """The zero that Newton's method reaches from here, and the first-order terms there for h = 1."""
     last = np.inf

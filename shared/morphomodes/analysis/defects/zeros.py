@@ -6,10 +6,10 @@ from morphomodes.analysis.defects.charts import fourier_series
 from morphomodes.analysis.defects.flux import Flux
 from morphomodes.analysis.defects.records import PRECISION, Zeros, simple_zeros, special_zero
 from morphomodes.analysis.defects.search import rounding_error, search
-from morphomodes.arrays import Floats
-from morphomodes.compiled import in_threads, thread_count
-from morphomodes.harmonics.layout import Layout
-from morphomodes.progress import Progress, silent
+from morphomodes.core.arrays import Floats
+from morphomodes.core.compilation import in_threads, thread_count
+from morphomodes.core.progress import Progress, silent
+from morphomodes.data.layout import Layout
 
 _LARGE_BUDGET = 2**18  # cells; enough to follow, all around the sphere, a valley whose floor is 1e-8 of the flux
 

@@ -1,0 +1,55 @@
+"""The stored form of a result: an `.npz` of plain arrays with one JSON header. Nothing is ever pickled."""
+
+import json
+import os
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from morphomodes.core.errors import FormatError
+from morphomodes.core.version import __version__
+
+Place = str | os.PathLike[str] | IO[bytes]
+"""A path, or an open binary file."""
+
+
+def write(
+    place: Place, kind: str, version: int, header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any] | None]
+) -> None:
+    """Store `arrays` (skipping None) under a header that names the kind of result and its format version."""
+    stamp = {"format": f"morphomodes.{kind}", "format_version": version, "written_by": __version__}
+    text = json.dumps({**header, **stamp}, allow_nan=False)
+    members: dict[str, Any] = {name: array for name, array in arrays.items() if array is not None}
+    members["header"] = np.frombuffer(text.encode(), np.uint8)
+    if isinstance(place, str | os.PathLike):
+        # Through an open file, because NumPy would add ".npz" to any other name.
+        with Path(place).open("wb") as file:
+            np.savez(file, **members)
+    else:
+        np.savez(place, **members)
+
+
+def read(place: Place, kind: str, version: int) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+    """The header and arrays of a stored result of this kind, written in format `version` or an earlier one."""
+    name = Path(place).name if isinstance(place, str | os.PathLike) else "The file"
+    try:
+        with np.load(place, allow_pickle=False) as stored:
+            arrays = {member: stored[member] for member in stored.files}
+        header = json.loads(arrays.pop("header").tobytes())
+        found, found_version = header["format"], header["format_version"]
+    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise FormatError(
+            f"{name} is damaged, or is not a {kind} file saved by morphomodes. Save or download it again."
+        ) from error
+    if found != f"morphomodes.{kind}":
+        raise FormatError(f"{name} holds {found}, not morphomodes.{kind}. Load it with the class that saved it.")
+    if found_version > version:
+        raise FormatError(
+            f"{name} has format version {found_version}, and this release reads up to {version}. "
+            f"Upgrade morphomodes to {header.get('written_by', 'a newer release')} or later."
+        )
+    return header, arrays

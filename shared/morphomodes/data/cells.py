@@ -1,0 +1,157 @@
+"""Cells on the unit sphere, ready to be coarse-grained."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from morphomodes.core import archive
+from morphomodes.core.arrays import Bools, Floats, Ints
+from morphomodes.core.errors import DataError
+from morphomodes.core.notebook import summary_html
+from morphomodes.core.units import Units
+from morphomodes.data.provenance import Provenance
+from morphomodes.data.quality import Quality
+from morphomodes.sphere.surface import Surface
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 2
+_ARRAYS = ("times", "frame", "directions", "angular_velocities", "lineage")
+_OPTIONAL = ("track", "parents", "depth", "layer")
+_FACTS = ("radius", "name", "simulated", "provenance")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cells:
+    """Every cell of every frame, sorted by frame. No frame is empty."""
+
+    times: Floats
+    """(frames,), increasing."""
+    frame: Ints
+    """(cells,), an index into `times`."""
+    directions: Floats
+    """(cells, 3), unit vectors."""
+    angular_velocities: Floats
+    """(cells, 3), tangential, in radians per time unit. NaN where a track is too short to have one."""
+    lineage: Ints
+    """(cells,), from 0. Shared by a cell, its daughters, and the tracks that seem to continue them."""
+    radius: float = 1.0
+    units: Units = field(default_factory=Units)
+    name: str = ""
+    simulated: bool = False
+    warnings: tuple[str, ...] = ()
+    provenance: Provenance = field(default_factory=Provenance)
+    quality: Quality | None = None
+    """The quality report, for cells that come from tracks."""
+    track: Ints | None = None
+    """(cells,), the `track_id`."""
+    parents: Ints | None = None
+    """(daughters, 2): the `track_id` of each track that has a parent, and the parent's."""
+    depth: Floats | None = None
+    """(cells,), the distance under the surface, in the unit of length."""
+    layer: Ints | None = None
+    """(cells,), an index into `layers`."""
+    layers: tuple[str, ...] = ()
+    columns: dict[str, Floats] = field(default_factory=dict)
+    """(cells,) each: the further columns of numbers in the table of tracks."""
+
+    def __post_init__(self) -> None:
+        shapes = [np.shape(getattr(self, name)) for name in _ARRAYS]
+        cells = len(self.frame)
+        if len(shapes[0]) != 1 or shapes[1:] != [(cells,), (cells, 3), (cells, 3), (cells,)] or not cells:
+            found = ", ".join(f"{name} {shape}" for name, shape in zip(_ARRAYS, shapes, strict=True))
+            raise DataError(f"Found {found}. Give (frames,), (cells,), (cells, 3), (cells, 3) and (cells,).")
+
+    @property
+    def counts(self) -> Ints:
+        """The number of cells in each frame."""
+        return np.diff(np.searchsorted(self.frame, np.arange(len(self.times) + 1)))
+
+    @cached_property
+    def surface(self) -> Surface:
+        """Where the directions lie in the coordinates of the tracks."""
+        if (fit := self.quality) is None:
+            return Surface.sphere(self.radius)
+        return Surface(self.times, fit.centres, fit.radii[:, None, None] * fit.rotation.T)
+
+    @property
+    def births(self) -> Bools:
+        """(cells,): true on the first position of each track that has a parent."""
+        return self._track_edges(1, 0)
+
+    @property
+    def ends(self) -> Bools:
+        """(cells,): true where a track ends without a daughter, before the last frame."""
+        return self._track_edges(-1, 1) & (self.frame < len(self.times) - 1)
+
+    def _track_edges(self, step: int, role: int) -> Bools:
+        if self.track is None or self.parents is None:
+            raise DataError("These cells do not know their tracks. Make them again with preprocess.")
+        ids, rows = np.unique(self.track[::step], return_index=True)
+        edges = np.zeros(len(self.track), bool)
+        edges[::step][rows] = np.isin(ids, self.parents[:, role], invert=bool(role))
+        return edges
+
+    def summary(self) -> dict[str, Any]:
+        """The main facts, as plain JSON values."""
+        return {
+            "name": self.name,
+            "simulated": self.simulated,
+            "frames": len(self.times),
+            "time_range": [float(self.times[0]), float(self.times[-1])],
+            "positions": len(self.frame),
+            "cells_per_frame": [int(self.counts.min()), int(self.counts.max())],
+            "lineages": int(np.count_nonzero(np.bincount(self.lineage))),
+            "radius": float(self.radius),
+            "quality": None if self.quality is None else self.quality.summary(),
+            "units": dataclasses.asdict(self.units),
+        }
+
+    def save(self, place: archive.Place) -> None:
+        """Write an `.npz` file that `Cells.load` opens in this and every later release."""
+        header = {name: getattr(self, name) for name in _FACTS}
+        header |= {"units": dataclasses.asdict(self.units), "warnings": self.warnings, "quality": None}
+        header |= {"layers": self.layers, "columns": list(self.columns)}
+        arrays = {name: getattr(self, name) for name in _ARRAYS + _OPTIONAL}
+        arrays |= {f"column.{index}": values for index, values in enumerate(self.columns.values())}
+        if self.quality is not None:
+            measures = vars(self.quality)
+            header["quality"] = {name: value for name, value in measures.items() if not isinstance(value, np.ndarray)}
+            arrays |= {f"quality.{name}": value for name, value in measures.items() if name not in header["quality"]}
+        archive.write(place, "cells", FORMAT_VERSION, header, arrays)
+
+    @classmethod
+    def load(cls, place: archive.Place) -> Self:
+        header, arrays = archive.read(place, "cells", FORMAT_VERSION)
+        fields: dict[str, Any] = {name: header[name] for name in _FACTS} | {name: arrays.pop(name) for name in _ARRAYS}
+        fields |= {name: arrays.pop(name, None) for name in _OPTIONAL} | {"layers": tuple(header.get("layers", ()))}
+        fields["columns"] = {name: arrays.pop(f"column.{i}") for i, name in enumerate(header.get("columns", ()))}
+        if header["quality"] is not None:
+            series = {name.removeprefix("quality."): array for name, array in arrays.items()}
+            fields["quality"] = Quality(**header["quality"] | series)
+        return cls(**fields, units=Units(**header["units"]), warnings=tuple(header["warnings"]))
+
+    def plot(self) -> "Figure":
+        """The cells on the sphere, at a few times."""
+        from morphomodes.figures import cells_on_sphere
+
+        return cells_on_sphere(self)
+
+    def __repr__(self) -> str:
+        return f"<Cells {self.name!r}: {len(self.frame)} in {len(self.times)} frames, radius = {self.radius:.4g}>"
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "frames": f"{len(self.times)}, from {self.times[0]:g} to {self.times[-1]:g} {self.units.time}",
+            "cells per frame": f"{self.counts.min()} to {self.counts.max()}",
+            "radius": f"{self.radius:.4g} {self.units.length}",
+        }
+        if self.quality is not None:
+            facts["radial spread"] = f"{np.median(self.quality.spread):.1%} of the radius"
+            facts["cover"] = f"{self.quality.cover.min():.0%} to {self.quality.cover.max():.0%} of the sphere"
+            facts["outliers"] = f"{self.quality.outliers.sum()} detections"
+        return summary_html(f"{'Simulated cells' if self.simulated else 'Cells'} {self.name}", facts, self.warnings)

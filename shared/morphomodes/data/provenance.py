@@ -1,0 +1,33 @@
+"""What a result records of how it was made. Each stage adds its own entry to those of its input."""
+
+from typing import Any, TypedDict
+
+from morphomodes.data.quality import QualitySummary
+
+Settings = dict[str, Any]
+"""A model of `morphomodes.parameters` as JSON, with the defaults that the stage chose from the data."""
+
+
+class Source(TypedDict, total=False):
+    file: str
+    table: str
+    format: str
+    columns: dict[str, str]
+    sha256: str
+
+
+class Provenance(TypedDict, total=False):
+    source: Source
+    read: Settings
+    simulate_gastrula: Settings
+    simulate_particles: Settings
+    preprocess: Settings
+    quality: QualitySummary
+    coarsen: Settings
+    choose_parameters: Settings
+    align: Settings
+    embryos: "list[Provenance]"
+    """Of a model that several embryos trained. Each has its `name`."""
+    name: str
+    learn: Settings
+    simulate: Settings

@@ -1,0 +1,39 @@
+"""What a method hands back."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from torch import Tensor
+
+from morphomodes.matrix.learning.problem import Problem
+from morphomodes.matrix.system import System, continuity_matrix
+
+
+class Fit(NamedTuple):
+    """A model in the scaled units of its problem."""
+
+    matrix: Tensor
+    size_curve: Sequence[dict[str, Any]] = ()
+    products: Tensor | None = None
+    """(terms, 3): the modes `i, j, k` of each quadratic term."""
+    coefficients: Tensor | None = None
+    warnings: Sequence[str] = ()
+
+    def system(self, problem: Problem, radius: float) -> System:
+        """The model in physical units. Rows that were not learned are exactly those of mass conservation."""
+        scales, learned = problem.scales, problem.free.any(1).cpu().numpy()
+        matrix = self.matrix.cpu().numpy() / problem.span * scales[:, None] / scales
+        matrix[~learned] = continuity_matrix(problem.layout, radius)[~learned]
+        if self.products is None or self.coefficients is None:
+            return System(matrix, scales)
+        products = self.products.cpu().numpy().astype(np.int64)
+        i, j, k = products.T
+        coefficients = self.coefficients.cpu().numpy() / problem.span * scales[i] / scales[j] / scales[k]
+        return System(matrix, scales, products, coefficients)
+
+
+def size_curve(problem: Problem, matrices: Sequence[Tensor]) -> list[dict[str, Any]]:
+    """Error against size, for the models that a method passed through. Of two of one size, the later counts."""
+    by_size = {int(matrix.count_nonzero()): matrix for matrix in matrices}
+    return [{"nonzeros": size, **problem.errors(problem.path(by_size[size]))} for size in sorted(by_size)]

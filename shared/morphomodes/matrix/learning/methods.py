@@ -1,0 +1,85 @@
+"""Running the method that the parameters name."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+
+from morphomodes.core.arrays import Bools
+from morphomodes.core.errors import LimitError, ParameterError
+from morphomodes.core.progress import Progress, silent
+from morphomodes.data.layout import Layout
+from morphomodes.data.modes import Modes
+from morphomodes.matrix.frame_split import split_frames
+from morphomodes.matrix.learning.fit import Fit
+from morphomodes.matrix.learning.isotropic import fit_isotropic, symmetrised
+from morphomodes.matrix.learning.paper import fit_paper
+from morphomodes.matrix.learning.problem import Problem, pose
+from morphomodes.matrix.learning.quadratic import fit_quadratic
+from morphomodes.matrix.learning.robust import fit_robust
+from morphomodes.matrix.learning.scaling import mad_scales, rms_scales
+from morphomodes.matrix.system import System
+from morphomodes.parameters.learning import MAX_QUADRATIC_DEGREE, LearnParameters
+
+
+class Learned(NamedTuple):
+    system: System
+    free: Bools
+    """(modes, modes): the entries that could be learned."""
+    size_curve: list[dict[str, Any]]
+    warnings: Sequence[str]
+
+
+def term_limit(layout: Layout, chosen: LearnParameters) -> int | None:
+    """The most non-zero entries that the model may have. The isotropic model has no such choice."""
+    conserving = layout.harmonics - 1
+    if chosen.method == "isotropic":
+        return None
+    if chosen.method == "quadratic" and layout.l_max > MAX_QUADRATIC_DEGREE:
+        raise LimitError(
+            f"The modes have degrees up to {layout.l_max}, and the quadratic method goes up to {MAX_QUADRATIC_DEGREE}. "
+            "Set `learn_l_max` to learn only the lower degrees; 4 is usual."
+        )
+    if chosen.max_terms is None:
+        return (500 if chosen.method == "paper" else 400) * conserving // 24
+    if chosen.max_terms <= conserving:
+        raise ParameterError(
+            f"max_terms is {chosen.max_terms}, and mass conservation alone takes {conserving} entries at l_max = "
+            f"{layout.l_max}. Raise `max_terms`; {4 * conserving} is a small model."
+        )
+    return chosen.max_terms
+
+
+def learn_system(embryos: Sequence[Modes], chosen: LearnParameters, progress: Progress) -> Learned:
+    """Fit embryos that share their degrees and radius, on the device that `chosen` names."""
+    regions = [split_frames(embryo, chosen) for embryo in embryos]
+    scales = (mad_scales if chosen.method == "paper" else rms_scales)(embryos, regions)
+    problem = pose(embryos, regions, scales, chosen, torch.device(chosen.device))
+    fit = _fit(problem, embryos[0], chosen, progress) if len(problem.rows) else Fit(problem.fixed)
+    system = fit.system(problem, embryos[0].radius)
+    if chosen.method == "isotropic":
+        system = System(symmetrised(system.matrix), scales)
+    return Learned(system, problem.free.cpu().numpy(), list(fit.size_curve), fit.warnings)
+
+
+def null_model(embryos: Sequence[Modes], chosen: LearnParameters) -> System:
+    """The isotropic model of the same frames."""
+    return learn_system(embryos, chosen.model_copy(update={"method": "isotropic"}), silent).system
+
+
+def _fit(problem: Problem, first: Modes, chosen: LearnParameters, progress: Progress) -> Fit:
+    max_terms = term_limit(problem.layout, chosen)
+    if max_terms is None:
+        progress("fitting the isotropic model", 0.0)
+        return Fit(fit_isotropic(problem))
+    if chosen.method == "paper":
+        # The paper's dimensionless modes are R² rho and R dt j. A common factor does not change a fit.
+        frame_interval = float(np.median(np.diff(first.times)))
+        unscaled = problem.scales * np.where(problem.layout.fields == 0, 1.0, frame_interval / first.radius)
+        return fit_paper(
+            problem, problem.tensor(unscaled / unscaled.max()), max_terms, chosen.prune_threshold, progress
+        )
+    if chosen.method == "quadratic":
+        return fit_quadratic(problem, max_terms, chosen.max_quadratic_terms, progress)
+    return fit_robust(problem, max_terms, progress)

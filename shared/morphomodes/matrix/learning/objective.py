@@ -1,0 +1,149 @@
+"""What every method but the paper's minimises: the misfit of the trajectory, and three mild penalties.
+
+The penalties are on the later size of an error in the start, on growth long after the data ends, and on large
+entries. Everything is measured against the misfit of the current model. The penalties therefore hold a poor model
+firmly, and fade as the model comes to explain the data: they do not bias a system that the model can represent.
+"""
+
+from dataclasses import dataclass
+from math import exp, inf
+from typing import Self
+
+import torch
+from torch import Tensor
+
+from morphomodes.matrix.learning import pruning
+from morphomodes.matrix.learning.curvature import Curvature
+from morphomodes.matrix.learning.problem import Problem
+from morphomodes.matrix.learning.propagation import doublings, exponential, identity, roll_out, summed_covariance
+
+RIDGE = 1e-6
+DAMPING = 1e-5
+"""Added to the Hessian alone, it keeps steps where the quadratic model holds."""
+
+_EXACT = 1e-10  # a squared relative error that counts as none: the data is rounded, and may have been interpolated
+_SHARED = 0.1  # this much of the mean misfit is added to each field's, so that no one field takes all the weight
+_INSTABILITY_WEIGHT, _HARMLESS_GAIN = 0.01, 10.0
+_SAMPLING_SHARE, _SAMPLING_CAP = 0.25, 5.0  # of the sampling variance, and in misfits
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """A loss of the matrix. The misfit of the model that it was set `around` counts as 1."""
+
+    problem: Problem
+    weights: Tensor
+    """(modes,): the weight of each mode's squared distance at each training node."""
+    starts: Tensor
+    """(embryos, modes)"""
+    missed: Tensor
+    """(modes,): the variance of that model's misfit, as the mean over the mode's field."""
+    margin: float | None
+    """The rate, per span, at which solutions are pressed to decay. None lets them grow."""
+    ridge: Tensor | float = RIDGE
+    """The weight of each entry's square."""
+
+    @classmethod
+    def around(cls, problem: Problem, matrix: Tensor, starts: Tensor, margin: float | None = 0.0) -> Self:
+        """The objective for the next steps from this model, whose trajectories began at `starts`."""
+        weights, missed = weigh(problem, problem.path(matrix, starts))
+        return cls(problem, weights, _fitted_starts(problem, matrix, weights, missed), missed, margin)
+
+    @property
+    def disturbance(self) -> Tensor:
+        """(modes,): the variance of the error in the start, summed over the embryos.
+
+        The start is disturbed by as much as the model misses the data, and by part of the sampling noise if that is
+        known. The cap lets an embryo of few cells, whose noise is as large as its signal, still be described.
+        """
+        variance, sampling = self.missed, self.problem.sampling
+        if sampling is not None:
+            variance = variance + torch.minimum(_SAMPLING_SHARE * sampling, _SAMPLING_CAP * self.missed)
+        return variance * len(self.starts)
+
+    def __call__(self, matrix: Tensor) -> Tensor:
+        powers = self.powers(matrix)
+        return self.misfit(roll_out(powers, self.starts, self.problem.steps + 1)) + self.penalty(matrix, powers)
+
+    def powers(self, matrix: Tensor) -> list[Tensor]:
+        return doublings(exponential(matrix / self.problem.steps), self.problem.steps + 1)
+
+    def misfit(self, path: Tensor) -> Tensor:
+        distances = (path - self.problem.data[: len(path)]).square() @ self.weights
+        return (distances * self.problem.training[: len(path)]).sum()
+
+    def penalty(self, matrix: Tensor, powers: list[Tensor]) -> Tensor:
+        spread = summed_covariance(powers, torch.diag(self.disturbance)).diagonal() @ self.weights
+        penalty: Tensor = spread * ((self.problem.steps + 1) / 2 ** len(powers))
+        if self.margin is not None:
+            penalty = penalty + _INSTABILITY_WEIGHT * _instability(powers[-1][1:, 1:] * exp(self.margin / 2))
+        return penalty + (self.ridge * (matrix * self.problem.free).square()).sum()
+
+    def curvature(self, matrix: Tensor) -> Curvature:
+        problem = self.problem
+        starts = torch.cat([self.starts, torch.diag(self.disturbance.sqrt())])
+        lengths = torch.cat([(problem.training.sum(0) - 1) / problem.steps, torch.ones_like(self.missed)])
+        weights, ridge = self.weights * problem.steps, 2 * (RIDGE + DAMPING)
+        return Curvature(matrix, problem.rows, starts, lengths, weights, problem.intervals, ridge)
+
+    def hessian(self, matrix: Tensor, entries: Tensor) -> Tensor:
+        return pruning.block(self.curvature(matrix), entries)
+
+
+def weigh(problem: Problem, path: Tensor) -> tuple[Tensor, Tensor]:
+    """The weights (modes,) at which this path's misfit is 1, and the variance (modes,) of that misfit.
+
+    A field's weight is about the inverse of its misfit, as in maximum likelihood, so that a field of pure noise does
+    not bend the others.
+    """
+    misfits = problem.misfits(path, problem.training).nan_to_num(1.0).clamp(_EXACT, 1.0)
+    trust = 1 / (misfits + _SHARED * misfits.mean())
+    per_mode = problem.relative.sum(1) * problem.training.sum()
+    missed = torch.where(per_mode > 0, misfits / per_mode, 0.0) @ (problem.relative > 0).double()
+    return (trust / (trust @ misfits)) @ problem.relative, missed
+
+
+def base_price(problem: Problem) -> float:
+    """The share of the misfit that a term must remove to be worth having: 0.2% at l_max = 4, a seventh of a mode's."""
+    return 2e-3 * (72 / (problem.layout.size - 1))
+
+
+def criterion(problem: Problem, path: Tensor, terms: int) -> float:
+    """What chooses between models: the log of the misfit on the training and validation frames, plus their price."""
+    misfits = problem.misfits(path, problem.training + problem.validation)[problem.relative.any(1)] + _EXACT
+    return comparable((misfits + _SHARED * misfits.mean()).log().mean()) + base_price(problem) * terms
+
+
+def comparable(loss: Tensor) -> float:
+    """A loss as a number that sorts last if the model overflowed."""
+    return float(loss.nan_to_num(inf, inf))
+
+
+def _instability(half_span: Tensor) -> Tensor:
+    """A smooth penalty on the propagator's size after 4 to 64 spans. Eigenvectors would not survive pruning."""
+    propagator, norms = half_span, []
+    for _ in range(7):
+        propagator = propagator @ propagator
+        norms.append(propagator.square().sum())
+    return torch.log1p(torch.stack(norms[2:]) / (_HARMLESS_GAIN**2 * len(propagator))).square().sum()
+
+
+def _fitted_starts(problem: Problem, matrix: Tensor, weights: Tensor, missed: Tensor) -> Tensor:
+    """Better starts, given white noise on the first node and a misfit of variance `missed` on the others.
+
+    Noise in the start would otherwise run through the whole trajectory, and false couplings would be chosen to cancel
+    it. Smooth data has no such noise, and keeps its own start.
+    """
+    share = torch.where(missed > 0, problem.jitter / missed, 0.0).clamp(max=1.0)
+    if share.max() < 0.05:
+        return problem.data[0]
+    nodes = problem.steps + 1
+    powers = doublings(exponential(matrix / problem.steps), nodes)
+    residuals = (problem.data[:nodes] - roll_out(powers, problem.data[0], nodes)) * problem.training[:nodes, :, None]
+    pull = torch.zeros_like(problem.data[0])
+    for residual in (residuals * weights).flip(0):
+        pull = pull @ powers[0] + residual
+    stiffness = summed_covariance([power.T for power in powers], torch.diag(weights)) - torch.diag(weights)
+    freedom = torch.where(weights > 0, share**2 / weights, 0.0)
+    moved: Tensor = torch.linalg.solve_ex(identity(matrix) + freedom[:, None] * stiffness, (pull * freedom).T)[0].T
+    return problem.data[0] + moved.nan_to_num(0.0, 0.0, 0.0)

@@ -1,0 +1,48 @@
+"""Refits on resampled cells, which show the couplings that do not depend on the cells that happened to be there.
+
+A random half of the cells differs from the whole as much as the whole differs from another embryo of the same
+kind, so refits on halves scatter as refits on new samples would. Each refit chooses its entries afresh.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from morphomodes.core.arrays import Floats
+from morphomodes.core.errors import DataError
+from morphomodes.core.progress import Progress
+from morphomodes.data.modes import Modes
+from morphomodes.matrix.learning.methods import learn_system
+from morphomodes.parameters.learning import LearnParameters
+
+
+def draw(embryos: Sequence[Modes], chosen: LearnParameters) -> list[list[Modes]]:
+    """For each refit, one half of each embryo. The stored halves are uncorrelated, so their complements go last."""
+    if not chosen.refits:
+        return []
+    generator, drawn = np.random.default_rng(chosen.seed), []
+    for modes in embryos:
+        if modes.replicates is None or 2 * len(modes.replicates) < chosen.refits:
+            raise DataError(
+                f"{chosen.refits} refits need {(chosen.refits + 1) // 2} random halves of the cells, and "
+                f"{modes.name or 'an embryo'} has {0 if modes.replicates is None else len(modes.replicates)}. Use "
+                "modes that coarsen made from cells, or lower `refits`."
+            )
+        deviations = generator.permutation(modes.replicates - modes.values)
+        deviations = np.concatenate([deviations, -deviations])[: chosen.refits]
+        drawn.append(
+            [modes.replace(values=modes.values + one, replicates=modes.replicates + one) for one in deviations]
+        )
+    return [list(sample) for sample in zip(*drawn, strict=True)]
+
+
+def refit(samples: Sequence[Sequence[Modes]], chosen: LearnParameters, progress: Progress) -> Floats | None:
+    """The matrices (refits, modes, modes), or None if there are no samples."""
+    matrices = []
+    for index, sample in enumerate(samples):
+
+        def report(_: str, done: float, index: int = index) -> None:
+            progress(f"refit {index + 1} of {len(samples)} on resampled cells", (index + done) / len(samples))
+
+        matrices.append(learn_system(sample, chosen, report).system.matrix)
+    return np.array(matrices) if matrices else None

@@ -1,0 +1,122 @@
+"""btrack's HDF5 files: objects, and tracks that are runs of indices into them."""
+
+import operator
+import re
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from morphomodes.core.arrays import Ints
+from morphomodes.core.errors import FormatError
+from morphomodes.reading.context import Reading, option, quoted, unless_damaged
+from morphomodes.reading.detections import Detections, Origin, Source
+
+MAGIC = b"\x89HDF\r\n\x1a\n"
+_ORIGIN = Origin("btrack HDF5", taken={"track": "LBEPR", **dict.fromkeys(("frame", "x", "y", "z"), "coords")})
+_COMPARISONS = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator.le, "==": operator.eq}
+_MOST_COLUMNS = 16
+
+
+def find(path: Path, prefix: str) -> list[Source]:
+    """One source for each type of object that was tracked."""
+    import h5py
+
+    with unless_damaged("HDF5 file"), h5py.File(path, "r", locking=False) as file:
+        if _member(file, "objects") is None:
+            raise FormatError(
+                "This HDF5 file is not from btrack. If it is an Imaris .ims file, export the statistic Position from "
+                "Imaris. From other trackers, export a table of track_id, t, x, y, z."
+            )
+        kinds = list(_member(file, "tracks") or ())
+    if not kinds:
+        raise FormatError("This btrack file has objects and no tracks. Run the tracker, and export its tracks.")
+    return [Source(f"{prefix}{kind}", partial(read, path, kind)) for kind in kinds]
+
+
+def read(path: Path, kind: str, reading: Reading) -> Detections:
+    import h5py
+
+    _ORIGIN.refuse_other_columns(reading, can_select=True)
+    with unless_damaged("btrack file"), h5py.File(path, "r", locking=False) as file:
+        objects, tracks = _member(file, f"objects/{kind}"), _member(file, f"tracks/{kind}")
+        coords = _array(objects, "coords", reading).astype(np.float64)
+        table = pl.DataFrame({name: coords[:, place] for place, name in enumerate(("frame", "x", "y", "z"))})
+        if name := reading.parameters.select_column:
+            table = table.with_columns(selector=_property(objects, name, reading))
+        table = _tracked_objects(table, objects, tracks.attrs.get("f_expr"), reading)
+        track, parent = _ids(tracks, table.height, reading)
+        table = table.with_columns(track=track, parent=parent)
+    return Detections(_ORIGIN, table)
+
+
+def _ids(tracks: Any, objects: int, reading: Reading) -> tuple[Ints, Ints]:
+    """Each object's track and that track's parent, or -1."""
+    runs, lineage = (_array(tracks, name, reading).astype(np.int64) for name in ("map", "LBEPR"))
+    references = _array(tracks, "tracks", reading).astype(np.int64).ravel()
+    lengths = runs[:, 1] - runs[:, 0]
+    if len(lineage) != len(runs) or lengths.sum() > len(references):
+        raise ValueError("the tables of tracks disagree")
+    run = np.repeat(np.arange(len(runs)), lengths)
+    index = references[runs[run, 0] + np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]]
+    real = index >= 0
+    reading.left_out(int((~real).sum()), "position", "that btrack filled in")
+    track, parent = np.full((2, objects), -1)
+    track[index[real]], parent[index[real]] = lineage[run[real], 0], lineage[run[real], 3]
+    return track, parent
+
+
+def _tracked_objects(
+    table: pl.DataFrame, objects: Any, condition: str | bytes | None, reading: Reading
+) -> pl.DataFrame:
+    """If the objects were filtered before tracking, as by `area>100`, the indices count only those that passed."""
+    if condition is None:
+        return table
+    condition = condition.decode() if isinstance(condition, bytes) else condition
+    parts = re.fullmatch(r"(\w+)(>=|<=|==|>|<)(\d+).*", condition)
+    if not parts:
+        raise FormatError(f"btrack's filter {quoted(condition)} is not understood. Export the tracks as CSV.")
+    kept = table.filter(_COMPARISONS[parts[2]](_property(objects, parts[1], reading), int(parts[3])))
+    reading.left_out(table.height - kept.height, "object", f"that btrack's filter {quoted(condition)} rejects")
+    return kept
+
+
+def _property(objects: Any, name: str, reading: Reading) -> NDArray[np.float64]:
+    for place in (f"properties/{name}", name):
+        if _member(objects, place) is not None:
+            values = _array(objects, place, reading)
+            return values.reshape(len(values), -1)[:, 0].astype(np.float64)
+    raise FormatError(f"The objects have no property {quoted(name)}. Check {option('select_column')}.")
+
+
+def _member(group: Any, path: str) -> Any:
+    """A group or dataset, or None. It is reached by plain links only, since others can lead to other files."""
+    import h5py
+
+    for name in path.split("/"):
+        link = group.get(name, getlink=True)
+        if link is None:
+            return None
+        if not isinstance(link, h5py.HardLink):
+            raise _elsewhere(path)
+        group = group[name]
+    return group
+
+
+def _array(group: Any, name: str, reading: Reading) -> NDArray[Any]:
+    dataset = _member(group, name)
+    if dataset.is_virtual or dataset.external:
+        raise _elsewhere(name)
+    if dataset.dtype.kind not in "iufb":
+        raise ValueError("a dataset holds no numbers")
+    # A few bytes can declare a dataset of any size.
+    reading.check("max_positions", max(len(dataset), dataset.size / _MOST_COLUMNS), "objects")
+    reading.check_unpacked(dataset.nbytes, dataset.file.id.get_filesize())
+    return np.asarray(dataset[()])
+
+
+def _elsewhere(name: str) -> FormatError:
+    return FormatError(f"{quoted(name)} in the HDF5 file refers to data elsewhere. Export one self-contained file.")

@@ -1,0 +1,80 @@
+"""One reading of a file: what was asked for, and how the user is told what happened."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from morphomodes.core.errors import FormatError, LimitError, MorphomodesError
+from morphomodes.core.progress import Progress
+from morphomodes.parameters.limits import Limits
+from morphomodes.parameters.reading import ReadParameters
+
+STAGE = "reading the file"
+_RATIO_COUNTS_FROM = 10**8
+
+
+@dataclass(frozen=True)
+class Reading:
+    parameters: ReadParameters
+    limits: Limits
+    progress: Progress
+    warnings: list[str] = field(default_factory=list)
+
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+    def left_out(self, count: int, noun: str, reason: str) -> None:
+        """Warn, unless `count` is 0: "Left out 3 rows without coordinates."."""
+        if count:
+            self.warn(f"Left out {counted(count, noun)} {reason}.")
+
+    def check(self, limit: str, found: float, what: str) -> None:
+        """Refuse the file if `found` is past the limit of this name. `what` is the plural of what is counted."""
+        allowed = getattr(self.limits, limit)
+        if found > allowed:
+            raise LimitError(
+                f"Found more than {allowed:,} {what}, which is the limit. "
+                f"If the file is sound, export less, or raise {limit}."
+            )
+
+    def check_unpacked(self, unpacked: int, packed: int) -> None:
+        """Refuse compressed data that grows too large, or beyond what real data does."""
+        self.check("max_unpacked_bytes", unpacked, "bytes when unpacked")
+        if unpacked > _RATIO_COUNTS_FROM:
+            self.check("max_compression_ratio", unpacked / max(packed, 1), "unpacked bytes per packed byte")
+
+
+def option(name: str) -> str:
+    """A parameter's name in a message. The backticks let the command and the page spell it their own way."""
+    return f"`{name}`"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def quoted(value: object) -> str:
+    """A value from the file, short and printable enough for a message."""
+    text = "".join(letter if letter.isprintable() else " " for letter in str(value)[:121])
+    return f"'{text[:120]}…'" if len(text) > 120 else f"'{text}'"
+
+
+def listed(values: Iterable[object], most: int = 12) -> str:
+    values = list(values)
+    more = f" and {len(values) - most:,} more" if len(values) > most else ""
+    return ", ".join(map(quoted, values[:most])) + more
+
+
+@contextmanager
+def unless_damaged(what: str) -> Iterator[None]:
+    """Around calls into another library's decoder, which may answer a damaged file with any exception at all."""
+    try:
+        yield
+    except (MorphomodesError, MemoryError):
+        raise
+    except BaseException as error:
+        # A panic in a Rust library is no Exception, and each such library has its own class for it.
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
+        raise FormatError(f"The {what} is damaged or cut off. Export or copy it again.") from error

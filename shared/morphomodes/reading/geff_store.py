@@ -1,0 +1,164 @@
+"""GEFF, the graph exchange file format: nodes, their properties and edges, as arrays in a zarr folder."""
+
+import dataclasses
+import json
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from morphomodes.core.errors import FormatError
+from morphomodes.reading.context import Reading, option, quoted, unless_damaged
+from morphomodes.reading.detections import Detections, Source
+from morphomodes.reading.identifiers import identifiers
+from morphomodes.reading.tables.extract import read_table
+from morphomodes.reading.tables.table import ROW, Column, Kind, Table, key_of
+from morphomodes.reading.unit_names import FRAME, PIXEL, stated_unit
+
+_GROUP_FILES = (".zattrs", "zarr.json")
+_METADATA_FILES = (*_GROUP_FILES, ".zgroup", ".zarray", ".zmetadata")
+_LARGEST_METADATA = 2**24
+_NODE_IDS = "node id"
+# Zarr runs whichever codec a file names, and one of those that it knows unpickles.
+_SAFE_CODECS = {
+    *("blosc", "zstd", "gzip", "zlib", "lz4", "bz2", "lzma", "delta", "shuffle", "bytes", "transpose"),
+    *("sharding_indexed", "crc32c", "crc32", "adler32", "fletcher32", "vlen-utf8", "vlen-bytes"),
+}
+
+
+def find(files: Mapping[str, Path]) -> tuple[list[Source], dict[str, Path]]:
+    """The GEFF groups among the files, and the files that belong to no zarr folder."""
+    groups: dict[str, Path] = {}
+    for name, path in files.items():
+        folder, _, base = name.rpartition("/")
+        if base in _GROUP_FILES:
+            attributes = _json(path).get("attributes") if base == "zarr.json" else _json(path)
+            if isinstance(attributes, dict) and "geff" in attributes:
+                groups[folder] = path.parent
+    stores = {name.removesuffix(base) for name in files if (base := name.rpartition("/")[2]) in _METADATA_FILES}
+    prefixes = tuple(stores) if groups else ()
+    others = {name: path for name, path in files.items() if not name.startswith(prefixes)}
+    if stores and not groups and all(name.startswith(tuple(stores)) for name in files):
+        raise FormatError(
+            "This zarr folder has no GEFF metadata. Export the tracks as GEFF, and keep its hidden files."
+        )
+    return [Source(name or ".", partial(read, folder)) for name, folder in groups.items()], others
+
+
+def read(folder: Path, reading: Reading) -> Detections:
+    import geff
+
+    _check_codecs(folder)
+    with unless_damaged("GEFF folder"), warnings.catch_warnings(action="ignore"):
+        store = _Store(geff.GeffReader(folder, validate=False), folder, reading)
+        axes = _axes(store.reader.metadata.axes or [], store.names)
+        edges = store.load(store.reader.edges).reshape(-1, 2)
+        links = pl.DataFrame({"source": _ids(edges[:, 0]), "target": _ids(edges[:, 1])})
+        table = store.table(axes)
+        preset = {"spot": 0} | {role: store.names.index(axis.name) for role, axis in axes.items()}
+    for axis in axes.values():
+        if axis.scale not in (None, 1) and not axis.scaled_unit:
+            reading.warn(
+                f"Multiplied {quoted(axis.name)} by its stated scale of {axis.scale:g}. If the tracker had already "
+                f"done so, undo it with {option('frame_interval' if axis is axes.get('time') else 'scale')}."
+            )
+    detections = read_table(table, reading, links, preset)
+    return dataclasses.replace(detections, origin=dataclasses.replace(detections.origin, format="GEFF"))
+
+
+def _axes(axes: list[Any], names: list[str]) -> dict[str, Any]:
+    """The stated axes by role. Axes in space go by their names, or else are in the order of an image."""
+    axes = [axis for axis in axes if axis.name in names]
+    times = [axis for axis in axes if axis.type == "time" or (not axis.type and key_of(axis.name) in ("t", "time"))]
+    by_letter = {key_of(axis.name)[-1:]: axis for axis in axes if axis.type in ("space", None) and axis not in times}
+    if not by_letter.keys() <= set("xyz"):
+        by_letter = dict(zip("xyz", reversed([axis for axis in axes if axis.type == "space"]), strict=False))
+    return by_letter | ({"time": times[0]} if times else {})
+
+
+class _Store:
+    """The nodes of a GEFF group as a table, whose columns are loaded when wanted."""
+
+    def __init__(self, reader: Any, folder: Path, reading: Reading) -> None:
+        self.reader, self.reading = reader, reading
+        self.size = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+        reader.read_node_props()
+        self.properties = {_NODE_IDS: {"values": reader.nodes}} | {
+            name: arrays for name, arrays in sorted(reader.node_props.items()) if arrays["values"].ndim == 1
+        }
+        self.names = list(self.properties)
+
+    def load(self, array: Any) -> NDArray[Any]:
+        # A few bytes can declare an array of any size.
+        self.reading.check("max_positions", array.shape[0], "nodes or edges")
+        self.reading.check_unpacked(8 * max(math.prod(array.shape), math.prod(array.chunks)), self.size)
+        if array.size and array.nchunks_initialized < array.nchunks and array.fill_value in (0, None):
+            self._check_zeros(array)
+        values = np.asarray(array[...])
+        return values.astype(values.dtype.newbyteorder("=")) if values.dtype.kind in "iuf" else values
+
+    def _check_zeros(self, array: Any) -> None:
+        """Zarr stores no chunk of zeros, so a lost file looks like one."""
+        if array.dtype.kind in "iuf":
+            self.reading.warn(
+                f"Some chunks of {quoted(array.path)} are not stored, and were read as zeros. Unless the values are "
+                "zero there, files were lost: copy the folder again."
+            )
+
+    def table(self, axes: Mapping[str, Any]) -> Table:
+        by_name = {axis.name: axis for axis in axes.values()}
+        columns = [Column.named(name) for name in self.names]
+        for name, axis in by_name.items():
+            unit = axis.unit if axis.scale is None else axis.scaled_unit or axis.unit
+            # Scaled frames or pixels are no longer frames or pixels.
+            if axis.scale not in (None, 1) and not axis.scaled_unit and stated_unit(unit) in (FRAME, PIXEL):
+                unit = None
+            columns[self.names.index(name)] = Column(name, key_of(name), stated_unit(unit))
+        return Table("GEFF", columns, [], partial(self._chunks, by_name))
+
+    def _chunks(self, axes: Mapping[str, Any], wanted: Mapping[int, Kind], reading: Reading) -> Iterator[pl.DataFrame]:
+        with unless_damaged("GEFF folder"), warnings.catch_warnings(action="ignore"):
+            chunk = pl.DataFrame({str(place): self._column(self.names[place], axes) for place in wanted})
+        yield chunk.with_row_index(ROW, 1)
+
+    def _column(self, name: str, axes: Mapping[str, Any]) -> pl.Series:
+        arrays = self.properties[name]
+        values = self.load(arrays["values"])
+        if axis := axes.get(name):
+            values = values.astype(np.float64) * (axis.scale or 1.0) + (axis.offset or 0.0)
+        column = pl.Series(values if values.dtype.kind in "iufb" else [str(value) for value in values.tolist()])
+        return column.scatter(np.flatnonzero(self.load(arrays["missing"])), None) if "missing" in arrays else column
+
+
+def _ids(values: NDArray[Any]) -> pl.Series:
+    return identifiers(pl.Series(np.ascontiguousarray(values) if values.dtype.kind in "iuf" else values.tolist()))
+
+
+def _json(path: Path) -> dict[str, Any]:
+    with unless_damaged("zarr folder's metadata"), path.open("rb") as file:
+        return dict(json.loads(file.read(_LARGEST_METADATA)))
+
+
+def _check_codecs(folder: Path) -> None:
+    for path in (path for name in _METADATA_FILES for path in folder.rglob(name) if path.is_file()):
+        with unless_damaged("zarr folder's metadata"):
+            for codec in set(_codecs(_json(path))) - _SAFE_CODECS:
+                raise FormatError(f"The zarr codec {quoted(codec)} is not read. Write the GEFF with zarr's defaults.")
+
+
+def _codecs(node: object, within: bool = False) -> Iterator[str]:
+    if isinstance(node, list):
+        for item in node:
+            yield from _codecs(item, within)
+    elif isinstance(node, dict):
+        if within:
+            yield from (str(node[key]).removeprefix("numcodecs.") for key in ("id", "name") if key in node)
+        for key, value in node.items():
+            if key not in ("attributes", "geff"):
+                yield from _codecs(value, key in ("filters", "compressor", "compressors", "codecs", "index_codecs"))

@@ -1,0 +1,91 @@
+"""How a table says which detections are the same cell: by track ids, or by links from spot to spot."""
+
+import polars as pl
+
+from morphomodes.reading.context import Reading, counted, option, quoted
+from morphomodes.reading.tables.dialects import SHAH, Dialect
+from morphomodes.reading.tables.roles import Roles
+from morphomodes.reading.tables.table import Table
+
+_IDS = ("track", "cell", "lineage", "parent", "spot", "label", "group")
+
+
+def identify(
+    body: pl.DataFrame, links: pl.DataFrame | None, table: Table, roles: Roles, dialect: Dialect, reading: Reading
+) -> Roles:
+    """Of the columns that may hold ids, the ones to use. With `spot`, a `parent` is a spot too; else it is a track."""
+    chosen = reading.parameters
+    spot = next((role for role in ("spot", "cell", "track", "label") if role in roles), None)
+    if links is not None:
+        if spot is None or spot == "track":
+            raise table.refusal(
+                f"No column holds the ids that the links refer to. Set {option('spot_column')}, or else set "
+                f"{option('track_column')} to do without the links."
+            )
+        return {"spot": roles[spot]}
+    when = "frame" if "frame" in roles else "time"
+    if (
+        spot
+        and "parent" in roles
+        and (chosen.spot_column or (not chosen.track_column and _parents_are_spots(body, spot, table, roles, when)))
+    ):
+        return {"spot": roles[spot], "parent": roles["parent"]}
+    track = "track" if chosen.track_column else _track_role(body, when)
+    if track is None:
+        found = f" The values of {quoted(table.columns[roles[spot]].name)} do not last over frames." if spot else ""
+        advice = dialect.advice or "Export the cells after tracking them."
+        raise table.refusal(
+            f"The table has no track ids and no links, so nothing says how the cells move.{found} {advice} "
+            f"If a column does hold track ids, name it with {option('track_column')}."
+        )
+    ids = {"track": roles[track]} | {role: roles[role] for role in ("parent",) if role in roles}
+    if "group" in roles and (chosen.group_column or _ids_restart(body, track, when, dialect)):
+        ids["group"] = roles["group"]
+        if not chosen.group_column and not chosen.select_column and (groups := body["group"].n_unique()) > 1:
+            reading.warn(
+                f"All {counted(groups, 'value')} of {quoted(table.columns[roles['group']].name)} were read together, "
+                f"each with its own track ids. For one alone, set {option('select_column')} and "
+                f"{option('select_values')}."
+            )
+    return ids
+
+
+def without_ids(roles: Roles) -> Roles:
+    return {role: place for role, place in roles.items() if role not in _IDS}
+
+
+def _track_role(body: pl.DataFrame, when: str) -> str | None:
+    """A column called a track holds the tracks. Any other id does only if it goes on from frame to frame."""
+    lasting = (
+        role for role in ("cell", "spot", "label", "lineage") if role in body and not _names_one_frame(body, role, when)
+    )
+    if "track" not in body:
+        # One frame cannot show which ids last. It is refused later, for being one frame.
+        return "spot" if "spot" in body and body[when].n_unique() == 1 else next(lasting, None)
+    # Some call a whole lineage a track, and number its cells in another column.
+    if "cell" in body and body["track"].n_unique() < body["cell"].n_unique() == body.n_unique(["cell", "track"]):
+        return "track" if _names_one_frame(body, "cell", when) else "cell"
+    return "track"
+
+
+def _parents_are_spots(body: pl.DataFrame, spot: str, table: Table, roles: Roles, when: str) -> bool:
+    if "track" in table.columns[roles["parent"]].key:
+        return False
+    # Nearly every spot is a parent, but few tracks are.
+    if "track" in roles and spot != "track" and body["parent"].n_unique() <= body["track"].n_unique():
+        return False
+    return _names_one_frame(body, spot, when)
+
+
+def _names_one_frame(body: pl.DataFrame, role: str, when: str) -> bool:
+    """Whether these are ids of single detections. A few that are repeated by mistake do not make them tracks."""
+    named = body.select(role, when).drop_nulls()
+    return named[role].n_unique() >= 0.9 * named.n_unique()
+
+
+def _ids_restart(body: pl.DataFrame, track: str, when: str, dialect: Dialect) -> bool:
+    """Where ids do not restart, a cell that changes its layer keeps its track."""
+    if dialect is SHAH:
+        return True
+    named = body.select(track, when, "group").drop_nulls(track)
+    return named.n_unique() > named.n_unique([track, when])

@@ -1,0 +1,87 @@
+"""report.html: the template, filled in. Jinja escapes every value, so users' text stays text."""
+
+import json
+from collections.abc import Iterator, Mapping
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import jinja2
+
+from morphomodes.core.progress import Progress
+from morphomodes.figures.labels import amount, number
+from morphomodes.report import pictures
+from morphomodes.report.globe import globe_data
+from morphomodes.report.phrases import percent
+from morphomodes.report.run import Run
+
+_PICTURE_BYTES = 3_200_000
+"""With the globes, this keeps the report under 5 MB."""
+
+
+def render_report(run: Run, summary: Mapping[str, Any], progress: Progress) -> str:
+    shared, *own = _draw(run, progress) if run.parameters.report_figures else [{}]
+    return _template().render(
+        summary=summary,
+        labels=[embryo.label for embryo in run.embryos],
+        simulation=run.simulation is not None,
+        clock_notes=[embryo.clock_note for embryo in run.embryos],
+        turns=[(e.label, e.alignment["angle"]) for e in run.embryos if e.alignment and e.alignment["align_rotation"]],
+        embryo_pictures=own,
+        run_pictures=shared,
+        globe=globe_data(run),
+        css=_text("report.css"),
+        script="\n".join(map(_text, ("harmonics.js", "globe.js", "viewer.js"))),
+    )
+
+
+def _draw(run: Run, progress: Progress) -> list[dict[str, pictures.Picture]]:
+    """The figures of the whole run, and then those of as many embryos as there is room for."""
+    plans = [pictures.run_figures(run), *(pictures.embryo_figures(e, run.parameters.report_maps) for e in run.embryos)]
+    drawn: list[dict[str, pictures.Picture]] = []
+    room = _PICTURE_BYTES
+    for index, plan in enumerate(map(list, plans)):
+        drawn.append({})
+        for done, (name, draw) in enumerate(plan):
+            progress("drawing figures", (index + done / len(plan)) / len(plans))
+            drawn[-1][name] = pictures.picture(draw(), lossless=len(run.embryos) == 1)
+        size = sum(len(picture.source) for picture in drawn[-1].values())
+        room -= size
+        if index and room < size:
+            break
+    return drawn
+
+
+def _text(name: str) -> str:
+    return (resources.files("morphomodes.report") / "page" / name).read_text(encoding="utf-8")
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(_text),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": number, "percent": percent, "amount": amount, "settings": _settings}
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment.get_template("report.html")
+
+
+def _settings(record: Any, prefix: str = "") -> Iterator[tuple[str, str | None]]:
+    """The leaves of nested parameters, as names and text. summary.json has them at full precision."""
+    if isinstance(record, Mapping):
+        for name, value in record.items():
+            yield from _settings(value, f"{prefix}.{name}" if prefix else name)
+    else:
+        yield prefix, None if record is None else _setting(record)
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_setting, value))}]"
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

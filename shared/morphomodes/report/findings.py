@@ -1,0 +1,254 @@
+"""What a run shows, and what to beware of, in words that need no physics. Nothing within the noise is a finding."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from morphomodes.coarsening.checks import gathering_matters
+from morphomodes.core.units import Units
+from morphomodes.data.modes import Modes
+from morphomodes.figures.labels import amount, at_time, number
+from morphomodes.matrix.scoring import present_fields
+from morphomodes.report import noise_floor, simulation
+from morphomodes.report.phrases import counted, percent, period, span
+from morphomodes.report.run import Embryo, Run
+from morphomodes.sphere.smoothing import half_width
+
+_CLEAR_SIGNAL = 3.0
+"""Times the power that sampling noise alone would give."""
+_DOUBTFUL_MISMATCH = 0.5
+_MEANINGS = {
+    1: "Polar order means more cells on one side of the embryo than on the other.",
+    2: "Nematic order means cells gathered along a ring around the embryo, or at two opposite ends.",
+}
+_FIELD_NAMES = "(rho is the density, j1 the flow that gathers or spreads cells, and j2 the flow that swirls.)"
+_UNMEASURED = "This is a model's solution, not a measurement: it has no error bars, and is only as good as the model."
+_FLAWS = {
+    "zero-field": "the flux is zero everywhere",
+    "degenerate": "the flux vanishes along a whole line or patch",
+    "unresolved": "some zeros of the flux lie too close together to be told apart",
+}
+
+
+class Finding(NamedTuple):
+    topic: str
+    embryo: int | None
+    """The embryo's number, if there are several and the finding is about one."""
+    text: str
+
+
+def findings(run: Run) -> list[Finding]:
+    found = _simulations(run) + [
+        Finding(topic, embryo.number, describe(embryo) if topic == "Data" else _attributed(describe(embryo), embryo))
+        for embryo in run.embryos
+        for topic, describe in (("Data", _data), ("Pattern", _pattern), ("Flow", _flow), ("Defects", _defects))
+    ]
+    if run.pair:
+        found.insert(1, Finding("Effect", None, simulation.effect_in_words(*run.pair)))
+    elif run.distances is not None:
+        found.append(Finding("Comparison", None, noise_floor.comparison(run, run.distances)))
+    if any(_in_noise(embryo, "rho") or _in_noise(embryo, "j1", "j2") for embryo in run.embryos):
+        found.append(Finding("Noise", None, noise_floor.ASSUMPTION))
+    if run.model is not None:
+        found.append(Finding("Model", None, f"{run.model.verdict} {_FIELD_NAMES}"))
+    return found
+
+
+def _simulations(run: Run) -> list[Finding]:
+    solutions = [(None, run.simulation)] if run.simulation else [(e.number, e.modes) for e in run.embryos if e.solved]
+    return [
+        Finding("Simulation", whose, f"{_UNMEASURED} {simulation.what_was_simulated(modes, controlled=bool(run.pair))}")
+        for whose, modes in solutions
+    ]
+
+
+def _attributed(text: str, embryo: Embryo) -> str:
+    """So that a finding that is quoted alone is not taken for a measurement."""
+    if not embryo.solved:
+        return text
+    return f"In the model, {text[0].lower()}{text[1:]}".replace("Over the recording", "Over the simulation")
+
+
+def inherited_warnings(run: Run) -> list[str]:
+    """Those of the embryos and of the model, each once. With several embryos, each says whose it is."""
+    owners: dict[str, list[Embryo]] = {}
+    for embryo in run.embryos:
+        for warning in dict.fromkeys(embryo.modes.warnings):
+            owners.setdefault(warning, []).append(embryo)
+    of_model = [each for each in (run.model.warnings if run.model else ()) if each not in owners]
+    if not all(embryo.fit and embryo.fit.learned for embryo in run.embryos):
+        of_model = [f"The model or its training data: {each}" for each in of_model]
+    return [_addressed(warning, embryos, run) for warning, embryos in owners.items()] + of_model
+
+
+def new_warnings(run: Run) -> list[str]:
+    """What only the analysis brings to light."""
+    warnings = []
+    bare = [
+        embryo
+        for embryo in run.embryos
+        if embryo.modes.replicates is None
+        and not embryo.solved
+        and not any("no error bars" in each for each in embryo.modes.warnings)
+    ]
+    if bare:
+        text = (
+            "These modes have no error bars, so no finding was tested against sampling noise. Modes that are "
+            "coarse-grained from cells have them."
+        )
+        warnings.append(_addressed(text, bare, run))
+    for embryo in run.embryos:
+        for status, frames in embryo.flawed_frames.items():
+            text = (
+                f"In {frames} of {len(embryo.modes.times)} frames {_FLAWS[status]}, so their defects are not counted. "
+                f"{embryo.file_name('defects')} marks them with the status '{status}'."
+            )
+            warnings.append(_addressed(text, [embryo], run))
+        if embryo.fit and not embryo.fit.learned:
+            warnings.append(_addressed(_other_data(embryo.fit.score), [embryo], run))
+        if embryo.fit and embryo.fit.solution.times[-1] < embryo.modes.times[-1]:
+            text = (
+                f"The model's solution diverges after {at_time(embryo.fit.solution.times[-1], embryo.modes.units)}, "
+                "so the figures show no model from then on. Do not interpret this model."
+            )
+            warnings.append(_addressed(text, [embryo], run))
+    return warnings
+
+
+def _other_data(score: dict[str, Any]) -> str:
+    error = score["errors"]["training"]["model"]["rho"]
+    here = "" if error is None else f" Here it misses the density pattern by {percent(error)}."
+    return (
+        f"The model was not learned from these modes, and the finding about it describes its own training data.{here} "
+        "A model follows another embryo only if that is aligned to the training embryo."
+    )
+
+
+def _addressed(warning: str, embryos: list[Embryo], run: Run) -> str:
+    if len(run.embryos) == 1 or (run.pair and len(embryos) == 2):
+        return warning
+    whose = "All embryos" if len(embryos) == len(run.embryos) else ", ".join(embryo.label for embryo in embryos)
+    return f"{whose}: {warning}"
+
+
+def _data(embryo: Embryo) -> str:
+    modes, units = embryo.modes, embryo.modes.units
+    cells = "" if modes.cell_counts is None else f" of {span(modes.cell_counts)} cells"
+    sentences = [
+        f"{'Simulated data: ' if modes.simulated else ''}{counted(len(modes.times), 'frame')}{cells}, "
+        f"{period(modes.times[0], modes.times[-1], units)}, on a sphere of "
+        f"radius {amount(number(modes.radius), units.length)}."
+    ]
+    if embryo.clock_note:
+        sentences.append(embryo.clock_note)
+    if modes.k is not None:
+        width = amount(number(modes.radius * half_width(modes.k)), units.length)
+        sentences.append(f"Each cell is blurred to a half-width of {width}, so finer patterns do not show.")
+    unnamed = [kind for kind in ("length", "time") if getattr(units, kind) == getattr(Units, kind)]
+    if unnamed and "read" in modes.provenance:
+        options = " and ".join(f"{kind}_unit (--{kind}-unit)" for kind in unnamed)
+        sentences.append(f"The file names no unit of {' or '.join(unnamed)}: to label the figures, set {options}.")
+    return " ".join(sentences)
+
+
+def _powers(embryo: Embryo, *fields: str) -> tuple[float, float | None]:
+    """The power of these fields, summed over degrees and frames, and the part of it that noise is expected to make."""
+    power, noise = (sum(embryo.spectra[f"{field}_power{end}"].sum() for field in fields) for end in ("", "_noise"))
+    return float(power), None if embryo.modes.replicates is None else float(noise)
+
+
+def _in_noise(embryo: Embryo, *fields: str) -> bool:
+    power, noise = _powers(embryo, *fields)
+    return noise is not None and power < _CLEAR_SIGNAL * noise
+
+
+def _order(degree: int) -> str:
+    return {1: "polar order", 2: "nematic order"}.get(degree, f"a finer pattern (degree {degree})")
+
+
+def _pattern(embryo: Embryo) -> str:
+    if "rho" not in present_fields(embryo.modes):
+        return "The density is even over the whole sphere at all times."
+    leaders = embryo.observables["dominant_degree"].drop_nulls()
+    if not len(leaders) and _in_noise(embryo, "rho"):
+        return noise_floor.faint_pattern(embryo)
+    changes = embryo.events.filter(pl.col("event") == "symmetry change")["description"].to_list()
+    sentences = changes[:3] + ([f"The symmetry changes {len(changes)} times in all."] if len(changes) > 3 else [])
+    if embryo.modes.l_max == 1:
+        sentences = ["With l_max = 1 only polar order can show, so no change of symmetry could be found."]
+    elif not len(leaders):
+        sentences = ["The cells are spread unevenly, but no one symmetry clearly leads at any time."]
+    else:
+        sentences.append(_leads(leaders, len(embryo.modes.times)))
+    sentences += [meaning for degree, meaning in _MEANINGS.items() if degree in leaders]
+    if len(embryo.modes.times) > 2:
+        sentences += embryo.events.filter(pl.col("event") == "most uniform")["description"].to_list()
+    return " ".join(sentences).replace(f" {Units.time}", "")
+
+
+def _leads(leaders: pl.Series, frames: int) -> str:
+    """For how long each symmetry leads, so that a brief lead is not taken for the final state."""
+    shares = [f"{_order(degree)} in {(leaders == degree).sum():,}" for degree in leaders.unique(maintain_order=True)]
+    unclear = f"; in the other {frames - len(leaders):,} none leads clearly" if len(leaders) < frames else ""
+    return f"Of {counted(frames, 'frame')}, the clear leader is {' and '.join(shares)}{unclear}."
+
+
+def _flow(embryo: Embryo) -> str:
+    if not {"j1", "j2"} & set(present_fields(embryo.modes)):
+        return "There is no flow."
+    if _in_noise(embryo, "j1", "j2"):
+        if clear := noise_floor.clear_gathering(embryo):
+            return clear + _doubt(embryo.modes)
+        return "The flow is weak beside its sampling noise, so do not interpret its pattern."
+    (divergent, divergent_noise), (swirling, swirling_noise) = _powers(embryo, "j1"), _powers(embryo, "j2")
+    divergent, swirling = max(divergent - (divergent_noise or 0), 0), max(swirling - (swirling_noise or 0), 0)
+    share = swirling / (divergent + swirling)
+    kind = ("mainly spreads and gathers", "both gathers and swirls", "mainly swirls")[min(int(3 * share), 2)]
+    return f"The flow {kind} the cells. {_swirl(embryo, share)}{_doubt(embryo.modes)}"
+
+
+def _doubt(modes: Modes) -> str:
+    mismatch = modes.j1_mismatch
+    if modes.j1 == "continuity" and (mismatch or 0) > _DOUBTFUL_MISMATCH and gathering_matters(modes):
+        return (
+            f" Its gathering part is inferred from the change of density and differs by {mismatch:.0%} from the cells' "
+            "tracked motion, so it may reflect division or lost tracks."
+        )
+    return ""
+
+
+def _swirl(embryo: Embryo, share: float) -> str:
+    if _in_noise(embryo, "j2"):
+        return "Its swirling part is weak beside its sampling noise."
+    portion = "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
+    cleaned = "" if embryo.modes.replicates is None else ", with sampling noise taken out"
+    text = f"Over the recording, swirl makes up {portion} of its squared amplitudes{cleaned}."
+    rigid = embryo.spectra.filter(pl.col("degree") == 1)["j2_power"].sum()
+    if share > 1 / 3 and rigid > _powers(embryo, "j2")[0] / 2:
+        text += " Most of that is a turn of the embryo as a whole, which can also come from its mounting."
+    return text
+
+
+def _defects(embryo: Embryo) -> str:
+    counts = embryo.counts["count"].drop_nulls()
+    if not len(counts) or not {"j1", "j2"} & set(present_fields(embryo.modes)):
+        return "No frame has a flow with isolated still points, so there are no defects to count."
+    text = (
+        f"The flow has {_usually(counts)} still points (defects) per frame, {_usually(embryo.counts_among_cells)} of "
+        "them among cells. Any flow on a sphere must have some, so their presence alone means nothing."
+    )
+    if _in_noise(embryo, "j1", "j2"):
+        return f"{text} Here their number and places are mostly noise."
+    error = embryo.placed.filter("among_cells")["position_error"].drop_nulls().to_numpy()
+    if len(error):
+        text += f" Sampling noise moves a typical one by {number(float(np.median(error)), 2)}°."
+    if _in_noise(embryo, "j2"):
+        return f"{text} The swirl is too weak beside its noise to relate it to their number."
+    correlation = embryo.correlation["description"].replace("and S_curl", "and the share of swirl (S_curl)")
+    return f"{text} {correlation}"
+
+
+def _usually(counts: pl.Series) -> str:
+    """The median first, since a few noisy frames can stretch the range."""
+    return span(counts) if counts.n_unique() == 1 else f"typically {counts.sort()[len(counts) // 2]} ({span(counts)})"

@@ -1,0 +1,66 @@
+"""The figures of the report. The template holds their captions."""
+
+import base64
+import io
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from matplotlib.figure import Figure
+
+from morphomodes import figures
+from morphomodes.figures import fit, series
+from morphomodes.figures.maps import chosen_times
+from morphomodes.parameters.figures import MapParameters
+from morphomodes.report.run import Embryo, Run
+
+_DPI = 160
+
+
+@dataclass(frozen=True)
+class Picture:
+    source: str
+    """A data URL."""
+    width: int
+    height: int
+
+
+Plan = tuple[str, Callable[[], Figure]]
+"""The name by which the template asks for a figure, and how to draw it."""
+
+
+def picture(figure: Figure, lossless: bool) -> Picture:
+    """As a PNG, or as a WebP of under half the size."""
+    kind, settings = ("png", {}) if lossless else ("webp", {"quality": 85, "method": 2})
+    file = io.BytesIO()
+    figure.savefig(file, format=kind, dpi=_DPI, pil_kwargs=settings)
+    source = f"data:image/{kind};base64,{base64.b64encode(file.getvalue()).decode()}"
+    width, height = (round(_DPI * inches) for inches in figure.get_size_inches())
+    return Picture(source, width, height)
+
+
+def embryo_figures(embryo: Embryo, maps: int) -> Iterator[Plan]:
+    modes = embryo.modes
+    yield "map", partial(figures.field_maps, modes, chosen_times(modes.times, None, maps))
+    yield "shares", partial(figures.power_spectra, modes, relative=True)
+    yield "spectra", partial(figures.power_spectra, modes)
+    yield "flow", partial(figures.flow_observables, modes)
+    yield "defects", partial(series.defects_alone, modes, embryo.defects)
+    yield "modes", partial(figures.mode_heat_map, modes)
+    if embryo.cells is not None and embryo.cells.quality is not None:
+        yield "quality", partial(figures.quality_checks, embryo.cells)
+    if embryo.cells is not None:
+        yield "cells", partial(figures.cells_on_sphere, embryo.cells)
+    if embryo.fit is not None:
+        yield "model-curves", partial(fit.fit_curves, embryo.fit)
+        yield "model-maps", partial(fit.fit_maps, embryo.fit, None, MapParameters())
+
+
+def run_figures(run: Run) -> Iterator[Plan]:
+    if len(run.embryos) > 1:
+        named = [embryo.modes.replace(name=embryo.role or embryo.modes.name) for embryo in run.embryos]
+        yield "comparison", partial(figures.embryo_comparison, named)
+    if run.model is not None:
+        yield "matrix", partial(figures.coupling_matrix, run.model)
+        yield "eigenvalues", partial(figures.eigenvalue_plane, run.model)
+        yield "greens-functions", partial(figures.greens_functions, run.model)

@@ -1,0 +1,185 @@
+"""Everything that the files of a run state, computed once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import polars as pl
+
+from morphomodes import analysis
+from morphomodes.analysis.occupancy import placed_defects
+from morphomodes.core.errors import ParameterError
+from morphomodes.core.progress import Progress, part
+from morphomodes.data.cells import Cells
+from morphomodes.data.modes import Modes
+from morphomodes.figures.fit import Fit
+from morphomodes.figures.labels import amount, at_time, clock, number
+from morphomodes.matrix.model import Model
+from morphomodes.parameters.report import ReportParameters
+from morphomodes.report.simulation import changes, controlled_pair, simulation_record
+
+
+@dataclass(frozen=True)
+class Embryo:
+    """One embryo of a run, with its analyses."""
+
+    number: int | None
+    """From 1, or None for a run's only embryo."""
+    modes: Modes
+    cells: Cells | None
+    fit: Fit | None
+    spectra: pl.DataFrame
+    observables: pl.DataFrame
+    events: pl.DataFrame
+    defects: pl.DataFrame
+    placed: pl.DataFrame
+    """The defects that have a place, with `among_cells`."""
+    counts: pl.DataFrame
+    correlation: dict[str, Any]
+    role: str = ""
+    """Perturbed or Unperturbed, in a run of a solution and its control."""
+
+    @classmethod
+    def of(cls, number: int | None, modes: Modes, cells: Cells | None, model: Model | None, progress: Progress) -> Self:
+        fit = None if model is None else Fit.of(model, modes)
+        defects = analysis.find_defects(modes, progress=progress)
+        return cls(
+            number,
+            modes,
+            cells,
+            fit,
+            analysis.spectra(modes),
+            analysis.observables(modes),
+            analysis.symmetry_events(modes),
+            defects,
+            placed_defects(modes, defects),
+            analysis.defect_counts(defects),
+            analysis.curl_correlation(modes, defects),
+        )
+
+    @property
+    def solved(self) -> bool:
+        """Whether the modes are a model's solution."""
+        return simulation_record(self.modes) is not None
+
+    @property
+    def label(self) -> str:
+        if self.role:
+            return self.role
+        if self.number is None:
+            return self.modes.name or "Embryo"
+        return f"Embryo {self.number}" + (f" ({self.modes.name})" if self.modes.name else "")
+
+    @property
+    def alignment(self) -> dict[str, Any] | None:
+        """What `align` recorded of these modes. That of a solution may be its training embryo's, so it has none."""
+        return None if self.solved else self.modes.provenance.get("align")
+
+    @property
+    def clock_note(self) -> str:
+        """Why the times are not those of the recording, if they are not."""
+        if not self.alignment or not (shift := self.alignment["time_shift"]):
+            return ""
+        return (
+            f"Alignment shifted the clock of {self.modes.name or 'this embryo'} by "
+            f"{amount(number(shift), self.modes.units.time)} to match {self.alignment['reference'] or 'the reference'}"
+            f", so its first frame, recorded at {at_time(self.modes.times[0] - shift, self.modes.units)}, is shown at "
+            f"t = {clock(self.modes.times[0])}."
+        )
+
+    @property
+    def quality(self) -> dict[str, Any] | None:
+        if self.cells is not None and self.cells.quality is not None:
+            return self.cells.quality.summary()
+        return self.modes.provenance.get("quality")
+
+    @property
+    def flawed_frames(self) -> dict[str, int]:
+        """How many frames have each status other than "ok"."""
+        return dict(sorted(self.counts.filter(pl.col("status") != "ok")["status"].value_counts().iter_rows()))
+
+    @property
+    def counts_among_cells(self) -> pl.Series:
+        """The number of defects among cells, in each frame whose defects were all found."""
+        whole = self.counts.filter(pl.col("status") == "ok").select("frame")
+        among = self.placed.filter("among_cells").group_by("frame").len()
+        return whole.join(among, "frame", "left")["len"].fill_null(0)
+
+    def file_name(self, stem: str) -> str:
+        return f"{stem}.csv" if self.number is None else f"{stem}-{self.number}.csv"
+
+
+@dataclass(frozen=True)
+class Run:
+    embryos: list[Embryo]
+    model: Model | None
+    distances: pl.DataFrame | None
+    """Between each pair of embryos, if there are several."""
+    parameters: ReportParameters
+
+    @classmethod
+    def of(
+        cls,
+        embryos: Sequence[Modes],
+        model: Model | None,
+        cells: Sequence[Cells],
+        parameters: ReportParameters,
+        progress: Progress,
+    ) -> Self:
+        _check(embryos, model, cells)
+        count = len(embryos)
+        distances = analysis.embryo_distances(embryos) if count > 1 else None
+        analysed = [
+            Embryo.of(
+                index + 1 if count > 1 else None,
+                modes,
+                cells[index] if cells else None,
+                model,
+                part(progress, index / count, (index + 1) / count),
+            )
+            for index, modes in enumerate(embryos)
+        ]
+        if controlled_pair(embryos):
+            analysed = [replace(each, role="Perturbed" if changes(each.modes) else "Unperturbed") for each in analysed]
+        return cls(analysed, model, distances, parameters)
+
+    @property
+    def pair(self) -> tuple[Modes, Modes] | None:
+        """A perturbed solution and its control, if the run is of these two."""
+        return controlled_pair([embryo.modes for embryo in self.embryos])
+
+    @property
+    def simulation(self) -> Modes | None:
+        """The solution that the whole run is about, alone or beside its control."""
+        if self.pair:
+            return self.pair[0]
+        return self.embryos[0].modes if len(self.embryos) == 1 and self.embryos[0].solved else None
+
+    @property
+    def title(self) -> str:
+        if (solution := self.simulation) and not self.parameters.report_title:
+            start = solution.provenance["simulate"]["start"] or "an embryo"
+            return f"Model simulation from {start}{', with a perturbed start' if changes(solution) else ''}"
+        names = [embryo.modes.name for embryo in self.embryos]
+        plain = "Embryo" if len(names) == 1 else f"{len(names)} embryos"
+        return self.parameters.report_title or (", ".join(names) if all(names) and len(names) <= 4 else plain)
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any of the data is simulated."""
+        return any(embryo.modes.simulated for embryo in self.embryos)
+
+
+def _check(embryos: Sequence[Modes], model: Model | None, cells: Sequence[Cells]) -> None:
+    if not embryos:
+        raise ParameterError("There is no embryo to report on. Give the modes of at least one.")
+    for name, given, kind in (("embryos", embryos, Modes), ("cells", cells, Cells), ("model", [model], Model | None)):
+        for each in given:
+            if not isinstance(each, kind):
+                raise ParameterError(
+                    f"Found {type(each).__name__} as {name}. Give Modes, a Model or None, and Cells, in that order."
+                )
+    if cells and len(cells) != len(embryos):
+        raise ParameterError(
+            f"Found {len(cells)} sets of cells for {len(embryos)} embryos. Give one for each, in their order, or none."
+        )

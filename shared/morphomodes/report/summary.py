@@ -1,0 +1,76 @@
+"""summary.json: all that the report states, for programs. Later releases add keys and remove none."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import polars as pl
+
+from morphomodes import analysis
+from morphomodes.core.progress import announce
+from morphomodes.report import findings, methods, simulation
+from morphomodes.report.run import Embryo, Run
+
+FORMAT_VERSION = 1
+
+
+def summarise(run: Run, tables: Mapping[str, pl.DataFrame]) -> dict[str, Any]:
+    """Plain JSON values, with null for any number that is not finite."""
+    units = run.embryos[0].modes.units
+    columns = {
+        name: unit
+        for file, table in tables.items()
+        if file != "matrix.csv"
+        for name, unit in analysis.column_units(table, units).items()
+    }
+    summary = {
+        "format": "morphomodes.summary",
+        "format_version": FORMAT_VERSION,
+        "title": run.title,
+        "simulated": run.simulated,
+        "warnings": [*findings.inherited_warnings(run), *announce(findings.new_warnings(run))],
+        "findings": [finding._asdict() for finding in findings.findings(run)],
+        "embryos": [_embryo(embryo) for embryo in run.embryos],
+        "comparison": None if run.distances is None else run.distances.to_dicts(),
+        "perturbation": simulation.perturbation_effect(*run.pair) if run.pair else None,
+        "model": None if run.model is None else run.model.summary(),
+        "parameters": {
+            "embryos": [_without_quality(embryo.modes.provenance) for embryo in run.embryos],
+            "learn": None if run.model is None else run.model.provenance.get("learn"),
+            "report": run.parameters.model_dump(mode="json"),
+        },
+        "versions": methods.versions(),
+        "methods": methods.methods(run),
+        "citation": methods.CITATION,
+        "files": [*tables, "summary.json", "report.html"],
+        "units": {"length": units.length, "time": units.time, "columns": {n: u for n, u in columns.items() if u}},
+    }
+    plain: dict[str, Any] = json.loads(json.dumps(summary, default=str), parse_constant=lambda _: None)
+    return plain
+
+
+def _without_quality(provenance: Mapping[str, Any]) -> dict[str, Any]:
+    return {stage: record for stage, record in provenance.items() if stage != "quality"}
+
+
+def _embryo(embryo: Embryo) -> dict[str, Any]:
+    return {
+        "name": embryo.modes.name,
+        "label": embryo.label,
+        "simulated": embryo.modes.simulated,
+        "model_solution": embryo.solved,
+        "quality": embryo.quality,
+        "modes": embryo.modes.summary(),
+        "symmetry_events": embryo.events.to_dicts(),
+        "defects": {
+            "per_frame": _range(embryo.counts["count"].drop_nulls()),
+            "among_cells": _range(embryo.counts_among_cells),
+            "frames_not_counted": embryo.flawed_frames,
+            "curl_correlation": embryo.correlation,
+        },
+        "model_score": None if embryo.fit is None else embryo.fit.score | {"learned_from": embryo.fit.learned},
+    }
+
+
+def _range(counts: pl.Series) -> dict[str, Any] | None:
+    return {"min": counts.min(), "median": counts.median(), "max": counts.max()} if len(counts) else None

@@ -1,0 +1,81 @@
+"""The files of a run."""
+
+import json
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from morphomodes import analysis
+from morphomodes.core.errors import ParameterError
+from morphomodes.core.progress import Progress, part, silent
+from morphomodes.data.cells import Cells
+from morphomodes.data.modes import Modes
+from morphomodes.matrix.model import Model
+from morphomodes.parameters.report import ReportParameters
+from morphomodes.report.document import render_report
+from morphomodes.report.run import Run
+from morphomodes.report.summary import summarise
+
+
+def write_report(
+    folder: str | os.PathLike[str],
+    embryos: Modes | Sequence[Modes],
+    model: Model | None = None,
+    cells: Cells | Sequence[Cells] = (),
+    parameters: ReportParameters | None = None,
+    *,
+    progress: Progress = silent,
+    **options: Any,
+) -> dict[str, Any]:
+    """Write report.html, summary.json and the tables into `folder`, and return the summary, whose "files" lists them.
+
+    Several embryos are compared as they are, so align them first. Their tables are numbered: modes-1.csv, and so on.
+    `cells`, one for each embryo, add the quality checks over time. `options` are the fields of `ReportParameters`.
+    """
+    chosen = ReportParameters.resolve(parameters, options)
+    progress("analysing", 0.0)
+    run = Run.of(_several(embryos), model, _several(cells), chosen, part(progress, 0, 0.25))
+    tables = _tables(run)
+    summary = summarise(run, tables)
+    page = render_report(run, summary, part(progress, 0.25, 0.95))
+
+    progress("writing files", 0.95)
+    target, units = Path(folder), run.embryos[0].modes.units
+    try:
+        target.mkdir(parents=True, exist_ok=True)
+        for name, table in tables.items():
+            (target / name).write_bytes(analysis.encode_table(table, "csv", units, units_in_header=False))
+        (target / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
+        # A file name that is not valid Unicode reaches here with surrogates in it.
+        (target / "report.html").write_text(page, encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise ParameterError(
+            f"The report cannot be written to {target}: {error.strerror}. Choose a folder that you can write to."
+        ) from error
+    return summary
+
+
+def _several(given: Any) -> list[Any]:
+    return [] if given is None else list(given) if isinstance(given, Sequence) else [given]
+
+
+def _tables(run: Run) -> dict[str, pl.DataFrame]:
+    tables: dict[str, pl.DataFrame] = {}
+    for embryo in run.embryos:
+        own = {
+            "modes": embryo.modes.table(),
+            "errors": None if embryo.modes.errors is None else embryo.modes.table("errors"),
+            "spectra": embryo.spectra,
+            "observables": embryo.observables,
+            "defects": embryo.defects,
+            "solution": None if embryo.fit is None else embryo.fit.solution.table(),
+        }
+        tables |= {embryo.file_name(stem): table for stem, table in own.items() if table is not None}
+    if run.model is not None:
+        tables |= {"matrix.csv": run.model.table(), "couplings.csv": run.model.couplings()}
+    if run.distances is not None:
+        tables["distances.csv"] = run.distances
+    return tables
