@@ -14,7 +14,7 @@ from morphomodes.coarsening.sums import mode_gains
 from morphomodes.core import machine
 from morphomodes.core.arrays import Floats, Ints
 from morphomodes.data.layout import Layout
-from tests.support.outside import OUTSIDE, tool
+from tests.support.grid_reference import GridMethod
 
 K = 60  # sharp enough that no degree up to 20 has a gain near zero, which would hide a wrong sum
 GRID_FRAMES = 6
@@ -43,9 +43,7 @@ def measure() -> Iterator[str]:
 
 def _beside_the_grid(r: Floats, v: Floats, frame: Ints) -> str:
     work = "`cell_modes`, l_max = 4, beside the grid method"
-    if not (OUTSIDE / "tools/reference.py").exists():
-        return row(work, "not run: it needs ../shared/tools/reference.py")
-    grid, ours = tool("reference").GridMethod(4, 6, rings=32), partial(mm.cell_modes, r, v, frame)
+    grid, ours = GridMethod(4, 6, rings=32), partial(mm.cell_modes, r, v, frame)
     frames = np.linspace(0, frame.max(), GRID_FRAMES).astype(int)
     samples, answers = [(r[frame == each], v[frame == each]) for each in frames], []
     taken = seconds(lambda: answers.extend(grid(*sample) for sample in samples))

@@ -1,11 +1,12 @@
-"""The embryos that lie outside the project: the simulated benchmark embryo, and three real ascidians."""
+"""The simulated benchmark embryo, and three real ascidians, which lie outside the project."""
 
 import tempfile
 from functools import cache
 from pathlib import Path
 
 import morphomodes as mm
-from tests.support.outside import OUTSIDE, tool
+from benchmarks import embryo
+from tests.support.outside import OUTSIDE
 from validation import cache as stored
 
 SEEDS = (1, 2, 3)
@@ -21,13 +22,11 @@ def needed(relative: str) -> Path:
 @cache
 def benchmark(seed: int) -> mm.Modes:
     """The benchmark embryo's noisy tracks, through every stage with its defaults."""
-    source = needed("tools/make_embryo.py").read_text()
+    source = Path(embryo.__file__).read_text()
 
     def make() -> mm.Modes:
-        maker = tool("make_embryo")
         with tempfile.TemporaryDirectory() as folder:
-            file = Path(folder) / f"seed {seed}.csv"
-            maker.tracked(maker.true_cells(seed), seed).write_csv(file, float_precision=3)
+            file = embryo.write_tracks(Path(folder) / f"seed {seed}.csv", seed)
             return mm.coarsen(mm.preprocess(mm.read_tracks(file, frame_interval=2)))
 
     return stored.modes(f"{seed} {source}", make)

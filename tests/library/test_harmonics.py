@@ -9,7 +9,7 @@ from morphomodes.coarsening.sums import mode_gains
 from morphomodes.data.layout import Layout
 from morphomodes.sphere.harmonics import quadrature, scalar_harmonics, vector_harmonics
 from morphomodes.sphere.smoothing import degree_gains, kernel_profile
-from tests.support.outside import tool
+from tests.support import grid_reference
 
 
 def random_cells(count, seed=0):
@@ -28,17 +28,17 @@ def one_frame(r, v, **options):
 @pytest.mark.parametrize(("k", "l_max"), [(6, 4), (7.5, 6), (20, 8)])
 def test_cell_modes_match_the_grid_method_with_cells_on_the_poles(k, l_max):
     r, v = random_cells(300)
-    expected = tool("reference").GridMethod(l_max, k, rings=96)(r, v)
+    expected = grid_reference.GridMethod(l_max, k, rings=96)(r, v)
     np.testing.assert_allclose(one_frame(r, v, k=k, l_max=l_max), expected, rtol=0, atol=1e-10)
 
 
 def test_labels_match_the_grid_method():
-    assert list(Layout(4).labels) == tool("reference").labels(4)
+    assert list(Layout(4).labels) == grid_reference.labels(4)
 
 
 def test_the_basis_matches_scipy_at_degree_32():
     points = random_cells(40)[0][2:]
-    y, psi, phi = tool("reference").basis(points, 32)
+    y, psi, phi = grid_reference.basis(points, 32)
     np.testing.assert_allclose(scalar_harmonics(points, 32), y, atol=1e-11)
     np.testing.assert_allclose(vector_harmonics(points, 32), [psi[1:], phi[1:]], atol=1e-9)
 

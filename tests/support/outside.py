@@ -1,7 +1,5 @@
-"""Reference material beside the project: real data and independent tools. Tests that need it skip without it."""
+"""Other people's data, which lies beside the project. Tests that need it skip without it."""
 
-import importlib.util
-from functools import cache
 from pathlib import Path
 
 import pytest
@@ -15,12 +13,3 @@ def outside(relative):
     if not path.exists():
         pytest.skip(f"../shared/{relative} is not beside this checkout")
     return path
-
-
-@cache
-def tool(name):
-    """`reference` (the literal grid method) or `make_embryo` (the simulated benchmark embryo), as a module."""
-    spec = importlib.util.spec_from_file_location(name, outside(f"tools/{name}.py"))
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module

@@ -4,9 +4,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import morphomodes as mm
+from benchmarks.embryo import true_cells
 from morphomodes import analysis
 from morphomodes.sphere.harmonics import quadrature
-from tests.support.outside import tool
 from tests.support.small_embryos import at_rest, cells_in_flow
 from tests.support.vector_fields import flux_basis, frames_of, scipy_harmonics
 
@@ -151,7 +151,7 @@ def test_flickers_within_the_noise_are_not_events(pure_noise):
 
 
 def test_on_the_benchmark_embryo_polar_order_gives_way_to_nematic_order():
-    directions, velocities, mothers = zip(*tool("make_embryo").true_cells(seed=1), strict=True)
+    directions, velocities, mothers = zip(*true_cells(seed=1), strict=True)
     counts = [len(frame) for frame in directions]
     founder = np.arange(counts[0])
     for divided in mothers:

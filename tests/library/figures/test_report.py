@@ -10,9 +10,10 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import morphomodes as mm
+from benchmarks.embryo import tracked, true_cells
 from morphomodes.data.layout import Layout
 from tests.support.embryos import as_tracks, cap, observed, spinning
-from tests.support.outside import outside, tool
+from tests.support.outside import outside
 from tests.support.pictures import EVEN, exploding, steady
 
 
@@ -70,8 +71,7 @@ def test_the_methods_paragraph_follows_the_run(tmp_path, tracks, report):
 
 
 def test_the_benchmark_embryo_shows_polar_order_giving_way_to_nematic_order_in_under_5_mb(tmp_path):
-    maker = tool("make_embryo")
-    maker.tracked(maker.true_cells(1), 1).write_parquet(tmp_path / "embryo.parquet")
+    tracked(true_cells(1), 1).write_parquet(tmp_path / "embryo.parquet")
     cells = mm.preprocess(mm.read_tracks(tmp_path / "embryo.parquet", frame_interval=2))
     modes = mm.coarsen(cells)
     summary = mm.write_report(tmp_path, [modes], mm.learn(modes, method="isotropic"), [cells])

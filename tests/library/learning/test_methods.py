@@ -6,12 +6,13 @@ from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
 
 import morphomodes as mm
+from benchmarks.embryo import FRAMES, INTERVAL, true_cells
 from morphomodes.data.layout import Layout
 from morphomodes.matrix.frame_split import split_frames
 from morphomodes.matrix.learning.scaling import mad_scales
 from morphomodes.parameters.learning import LearnParameters
 from morphomodes.synthetic.particle_theory import mean_field_matrix
-from tests.support.outside import outside, tool
+from tests.support.outside import outside
 from validation.particles import PAPER_FRAMES, first_degree
 from validation.planted import linear_system, nonlinear_system, recovery
 
@@ -28,12 +29,12 @@ def training_errors(model):
 
 @pytest.fixture(scope="module")
 def benchmark():
-    maker, embryos = tool("make_embryo"), []
+    embryos = []
     for seed in (1, 2):
-        directions, velocities, _ = zip(*maker.true_cells(seed), strict=True)
-        frame = np.repeat(np.arange(maker.FRAMES), [len(cells) for cells in directions])
+        directions, velocities, _ = zip(*true_cells(seed), strict=True)
+        frame = np.repeat(np.arange(FRAMES), [len(cells) for cells in directions])
         lineage = np.concatenate([np.arange(len(cells)) for cells in directions])
-        times = maker.INTERVAL * np.arange(maker.FRAMES)
+        times = INTERVAL * np.arange(FRAMES)
         embryos.append(mm.coarsen(mm.Cells(times, frame, np.vstack(directions), np.vstack(velocities), lineage, 300.0)))
     return embryos
 
