@@ -1,13 +1,19 @@
 PYTHON ?= python3
+WORKERS ?= 2
 BIN := .venv/bin
+# One BLAS thread for each process: more would only spin, and slow the others down.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses=$(WORKERS) --dist=loadgroup --durations=10
 
-.PHONY: demo test install check benchmark validation
+.PHONY: demo test test-all install check benchmark validation
 
 demo: install
 	$(BIN)/morphomodes demo --out demo
 
 test: install
-	$(BIN)/pytest
+	$(PYTEST) -m 'not slow'
+
+test-all: test
+	$(PYTEST) -m slow
 
 install: .venv/installed
 

@@ -1,10 +1,27 @@
 import os
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
+
+SLOW = ("deployment", "page", "command/test_installation.py")
+"""Left to `make test-all`, with every test that is marked `slow` or needs a browser or real servers."""
+TOGETHER = ("deployment/stack", "services", "library/figures", "library/learning")
+"""Folders whose tests share costly fixtures, and so run in one process. Elsewhere, those of each file do."""
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        path = item.path.relative_to(Path(__file__).parent)
+        chosen = item.callspec.params if hasattr(item, "callspec") else {}
+        on_servers = "servers" in (chosen.get("either_site"), chosen.get("new_site"), *item.fixturenames)
+        if on_servers or "chromium" in item.fixturenames or any(map(path.is_relative_to, SLOW)):
+            item.add_marker("slow")
+        item.add_marker(pytest.mark.xdist_group(next(filter(path.is_relative_to, TOGETHER), path.stem)))
 
 
 @pytest.hookimpl(wrapper=True)

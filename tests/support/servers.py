@@ -25,9 +25,14 @@ _handed_out = set()
 
 
 def free_port():
-    """One below the range that the system hands out, and free at +10000 too, which SeaweedFS also opens."""
+    """One below the range that the system hands out, and free at +10000 too, which SeaweedFS also opens.
+
+    It may lie unused for a while, so processes that run tests side by side draw from different ports.
+    """
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    workers = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1"))
     while True:
-        port = random.SystemRandom().randrange(12000, 22000)
+        port = random.SystemRandom().randrange(12000 + worker, 22000, workers)
         with (
             suppress(OSError),
             socket.create_server(("127.0.0.1", port)),
