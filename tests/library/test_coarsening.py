@@ -94,7 +94,7 @@ def test_the_halves_are_balanced_and_uncorrelated():
     np.testing.assert_array_equal(signs @ signs.T, 32 * np.eye(16))
 
 
-def test_a_replicate_is_the_modes_of_the_cells_in_that_half(cells):
+def test_a_half_has_the_modes_of_its_own_cells(cells):
     half = halves.membership()[5][halves.deal(cells.lineage, seed=3)] == 1
     expected = mm.cell_modes(cells.directions[half], cells.angular_velocities[half], cells.frame[half])
     np.testing.assert_allclose(mm.coarsen(cells, seed=3, radius=1).raw_replicates[5], expected, atol=1e-14)

@@ -16,7 +16,7 @@ def blind_degrees(k: float, l_max: int) -> list[str]:
     blind = np.flatnonzero(degree_gains(k, l_max) * degree_gains(k - 1, l_max) == 0)
     warning = (
         f"With k = {k:g} the kernels remove rho and j1, or j2, entirely at each degree from {blind.min(initial=l_max)} "
-        "up, and nearly all of the rest there. Raise k to see such fine structure, or lower l_max."
+        "up, and nearly all of the rest there. Raise `k` to see such fine structure, or lower `l_max`."
     )
     return [warning] if len(blind) else []
 

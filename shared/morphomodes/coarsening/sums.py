@@ -34,12 +34,12 @@ def cell_modes(
     rows = np.asarray(frame)
     if r.ndim != 2 or r.shape[1] != 3 or v.shape != r.shape or rows.shape != r.shape[:1] or not len(r):
         raise DataError(
-            f"Found directions {r.shape}, angular_velocities {v.shape} and frame {rows.shape}. "
+            f"Found `directions` {r.shape}, `angular_velocities` {v.shape} and `frame` {rows.shape}. "
             "Give arrays of shape (cells, 3), (cells, 3) and (cells,), with at least one cell."
         )
     whole = rows.dtype.kind in "iu" or (rows.dtype.kind == "f" and np.array_equal(rows, np.floor(rows)))
     if not whole or rows.min() < 0 or np.isinf(rows.max()):
-        raise DataError("frame holds values that are negative or not whole. Number the frames 0, 1, 2, ...")
+        raise DataError("`frame` holds values that are negative or not whole. Number the frames 0, 1, 2, ...")
     layout = Layout(chosen.l_max)
     sums, counts = harmonic_sums(r, v, rows.astype(np.int64, copy=False), int(rows.max()) + 1, layout)
     return mean_modes(sums, counts, layout, chosen.k)
@@ -50,7 +50,7 @@ def harmonic_sums(directions: Floats, velocities: Floats, bins: Ints, size: int,
     if size * layout.size > MAX_VALUES:
         raise LimitError(
             f"{size} sets of {layout.size} modes are more than the limit of {MAX_VALUES} values. "
-            "Lower l_max, or use fewer frames."
+            "Lower `l_max`, or use fewer frames."
         )
     order, offsets = _sort_into_bins(bins, size)
     sums, moving = np.zeros((size, layout.size)), np.zeros(size, np.int64)

@@ -147,7 +147,7 @@ class Layout:
 
     def block(self, name: str, degree: int) -> Bools:
         """A mask of the modes of one field and degree."""
-        mask: Bools = (self.fields == self.names.index(name)) & (self.degrees == degree)
+        mask: Bools = (self.fields == self.fields[self.of(name).start]) & (self.degrees == degree)
         return mask
 
     @cached_property
