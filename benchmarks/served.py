@@ -172,6 +172,6 @@ def measure_command() -> Iterator[str]:
     )
     with tempfile.TemporaryDirectory() as out:
         cold = partial(morphomodes, "run", embryo.tracks_file(), "--out", out, *FLAGS)
-        yield row("`morphomodes run`, starting its own platform", span(*side_by_side(cold, rounds=3)))
-        first = seconds(partial(cold, NUMBA_CACHE_DIR=f"{out}/kernels"))
-        yield row("the same for the first time, compiling the kernels", span(first))
+        yield row("`morphomodes run`, with no server", span(*side_by_side(cold, rounds=3)))
+        first = seconds(partial(cold, NUMBA_CACHE_DIR=f"{out}/compiled"))
+        yield row("the same for the first time, while its loops compile", span(first))

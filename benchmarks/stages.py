@@ -21,7 +21,7 @@ def measure() -> Iterator[str]:
     )
     agree(defects().group_by("frame").agg(pl.col("charge").sum())["charge"], 2, 0, "the total charge")
     ours, theirs, finding = side_by_side(to_modes, read_csv, defects, rounds=7)
-    yield at_most("CSV to compressed modes with replicates, beside `polars.read_csv`", ours, theirs, 25)
+    yield at_most("CSV to compressed modes with halves, beside `polars.read_csv`", ours, theirs, 25)
     steps = partial(mm.read_tracks, path), partial(mm.preprocess, tracks), partial(mm.coarsen, embryo.cells())
     yield row("of which reading, pre-processing, coarse-graining", ", ".join(map(span, side_by_side(*steps))))
     yield at_most("defects in all frames, linked, beside CSV to modes", finding, ours, 1, "charges sum to +2")
@@ -37,7 +37,7 @@ def measure_scale() -> Iterator[str]:
         f"density {agreement}",
     )
     spent = [_processor_seconds(work) for work in (large, usual)]
-    yield row("processor time of those two, in the program and in the kernel", "; ".join(spent))
+    yield row("processor time of those two, in the program and in the system", "; ".join(spent))
 
 
 def _processor_seconds(work: Callable[[], object]) -> str:

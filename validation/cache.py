@@ -15,11 +15,15 @@ _LIBRARY = Path(mm.__file__).parent
 
 
 def _code(*packages: str) -> bytes:
-    return b"".join(file.read_bytes() for package in packages for file in sorted((_LIBRARY / package).rglob("*.py")))
+    """The source of these folders of the library, and of those that every stage builds on."""
+    folders = [_LIBRARY / package for package in ("core", "parameters", "sphere", "data", *packages)]
+    if missing := [folder.name for folder in folders if not folder.is_dir()]:
+        raise LookupError(f"The library has no folder {missing[0]}, so a change to it would go unseen.")
+    return b"".join(file.read_bytes() for folder in folders for file in sorted(folder.rglob("*.py")))
 
 
-_MAKES_MODES = _code("formats", "preprocessing", "coarsening", "harmonics", "synthetic", "parameters")
-_MAKES_MODELS = _code("learning", "dynamics") + (_LIBRARY / "parameters" / "learning.py").read_bytes()
+_MAKES_MODES = _code("synthetic", "reading", "preprocessing", "coarsening")
+_MAKES_MODELS = _code("coarsening", "matrix")
 
 
 def _place(*inputs: bytes) -> Path:

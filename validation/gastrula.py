@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 import morphomodes as mm
-from morphomodes.data.layout import FIELDS
 from morphomodes.matrix.scoring import size_beside
 from validation import page
 from validation.cache import learned
@@ -68,9 +67,9 @@ def _robust_figure() -> Any:
     for seed in SEEDS:
         own = learned([benchmark(seed)])[0]
         curve = own.summary()["size_curve"]
-        for panel, region in zip(axes[3:5], ("training", "validation"), strict=True):
-            panel.plot([point["nonzeros"] for point in curve], [100 * point[region] for point in curve], ".-")
-            panel.set(xlabel="non-zeros", ylabel=f"{region} error [%]")
+        for panel, frames in zip(axes[3:5], ("training", "validation"), strict=True):
+            panel.plot([point["nonzeros"] for point in curve], [100 * point[frames] for point in curve], ".-")
+            panel.set(xlabel="non-zeros", ylabel=f"{frames} error [%]")
         _draw_growth(axes[5], own, benchmark(seed), f"seed {seed}")
     for panel in axes[3:]:
         panel.set_ylim(bottom=0)
@@ -80,7 +79,7 @@ def _robust_figure() -> Any:
 def _draw_fit(axes: list[Any], modes: mm.Modes, model: mm.Model) -> None:
     """The three largest modes of each field: the data as dots, and the model as lines."""
     solution, split = model.simulate(modes), model.summary()["embryos"][0]["times"]["split"]
-    for panel, name in zip(axes, FIELDS, strict=True):
+    for panel, name in zip(axes, modes.layout.names, strict=True):
         part = modes.layout.varying(name)
         unit = np.abs(modes.values[:, part]).max()
         for colour, mode in enumerate(part.start + np.argsort(-np.linalg.norm(modes.values[:, part], axis=0))[:3]):

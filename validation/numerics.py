@@ -43,6 +43,4 @@ def numerics() -> None:
 def in_other_units(modes: mm.Modes, length: float, time: float) -> mm.Modes:
     """The same modes after every length and every time has been multiplied by these factors."""
     factors = np.where(modes.layout.fields == 0, length**-2, 1 / (length * time))
-    series = {name: getattr(modes, name) for name in ("values", "replicates", "raw", "raw_replicates")}
-    scaled = {name: values * factors for name, values in series.items() if values is not None}
-    return modes.replace(times=modes.times * time, radius=modes.radius * length, **scaled)
+    return modes.mapped(lambda series: series * factors, times=modes.times * time, radius=modes.radius * length)

@@ -12,7 +12,7 @@ from matplotlib.image import AxesImage
 from PIL import Image
 
 from morphomodes.core.arrays import Floats
-from morphomodes.data.layout import FIELDS, Layout
+from morphomodes.data.layout import Layout
 from validation.cache import PROJECT
 
 PAGE = PROJECT / "docs" / "validation.md"
@@ -35,7 +35,7 @@ def percent(share: float | None) -> str:
 
 
 def fields(errors: Mapping[str, float | None]) -> str:
-    return "diverges" if errors["rho"] is None else ", ".join(percent(errors[name]) for name in FIELDS)
+    return "diverges" if errors["rho"] is None else ", ".join(percent(errors[name]) for name in ("rho", "j1", "j2"))
 
 
 def growth(factor: float | None) -> str:
@@ -66,9 +66,9 @@ def draw_matrix(axes: Axes, matrix: Floats, title: str) -> AxesImage:
     """A dimensionless matrix, on a colour scale that all such panels share."""
     layout = Layout.of_size(len(matrix))
     image = axes.imshow(matrix, cmap="RdBu_r", norm=SymLogNorm(0.1, vmin=-20, vmax=20), interpolation="nearest")
-    centres = [np.flatnonzero(layout.fields == index).mean() for index in range(len(FIELDS))]
-    axes.set_xticks(centres, FIELDS)
-    axes.set_yticks(centres, FIELDS)
+    centres = [np.flatnonzero(layout.fields == index).mean() for index in range(len(layout.names))]
+    axes.set_xticks(centres, layout.names)
+    axes.set_yticks(centres, layout.names)
     for edge in (layout.j1.start - 0.5, layout.j2.start - 0.5):
         axes.axhline(edge, color="0.6", linewidth=0.5)
         axes.axvline(edge, color="0.6", linewidth=0.5)

@@ -9,7 +9,7 @@ import numpy as np
 
 import morphomodes as mm
 from morphomodes.core.arrays import Floats
-from morphomodes.data.layout import FIELDS
+from morphomodes.data.layout import Layout
 from morphomodes.matrix import scoring
 from morphomodes.matrix.frame_split import FrameSplit, split_frames
 from morphomodes.matrix.system import System
@@ -29,21 +29,21 @@ class Trial(NamedTuple):
         return int(np.count_nonzero(self.system.matrix))
 
     def errors(self, modes: mm.Modes) -> dict[str, Any]:
-        frames = _regions(modes).training
+        frames = _split(modes).training
         path = self.system.roll_out(modes.values[frames][0], modes.times[frames])
-        return scoring.relative_errors(path, modes.values[frames], scoring.present_fields(modes))
+        return scoring.relative_errors(path, modes, frames)
 
     def misfit(self, modes: mm.Modes) -> float:
         return float(np.sqrt(np.mean([np.inf if error is None else error**2 for error in self.errors(modes).values()])))
 
 
-def _regions(modes: mm.Modes) -> FrameSplit:
+def _split(modes: mm.Modes) -> FrameSplit:
     return split_frames(modes, LearnParameters())
 
 
 def _system(scaled: Floats, scales: Floats) -> System:
     """From a matrix on the scaled modes without the constant one."""
-    return System(np.pad(scaled, (1, 0)) * scales[:, None] / scales, scales)
+    return System(Layout.of_size(len(scales)), np.pad(scaled, (1, 0)) * scales[:, None] / scales, scales)
 
 
 def sindy(embryos: Sequence[mm.Modes], scales: Floats, thresholds: Floats, ridges: Sequence[float]) -> Iterator[Trial]:
@@ -51,7 +51,7 @@ def sindy(embryos: Sequence[mm.Modes], scales: Floats, thresholds: Floats, ridge
     import pysindy
 
     first = embryos[0]
-    frames = _regions(first).training
+    frames = _split(first).training
     times, span = first.times[frames], np.ptp(first.times[frames])
     sets = {"whole": [modes.values for modes in embryos]}
     if first.replicates is not None:
@@ -71,9 +71,9 @@ def bop_dmd(modes: mm.Modes, mode_scales: Floats) -> Iterator[Trial]:
     """Optimised DMD with stable eigenvalues, over ranks and scalings, with and without bagging."""
     from pydmd import BOPDMD
 
-    frames, layout = _regions(modes).training, modes.layout
+    frames, layout = _split(modes).training, modes.layout
     times, values = modes.times[frames][::3], modes.values[frames][::3]
-    by_field = np.array([np.linalg.norm(values[:, layout.varying(name)]) for name in FIELDS])[layout.fields]
+    by_field = np.array([np.linalg.norm(values[:, layout.varying(name)]) for name in layout.names])[layout.fields]
     scalings = {"mode": mode_scales, "field": by_field}
     for (name, scales), rank, bags in product(scalings.items(), (4, 6, 8, 10, 12, 16, 20, 24), (0, 10)):
         np.random.seed(1)  # noqa: NPY002 - PyDMD draws its bags from the global generator
@@ -91,7 +91,7 @@ def peers() -> None:
     with warnings.catch_warnings(action="ignore"):
         sparse = list(sindy([modes], ours.scales, np.array([0.03, 0.3, 1.0, 2.0, 4.0, 8.0]), (1e-4, 1e-2, 1e-1)))
         groups = {
-            "robust": [Trial("defaults", System(ours.matrix, ours.scales))],
+            "robust": [Trial("defaults", System(ours.layout, ours.matrix, ours.scales))],
             "PySINDy": sparse,
             "PySINDy, at most 400": [trial for trial in sparse if trial.size <= 400],
             "BOP-DMD": list(bop_dmd(modes, ours.scales)),
@@ -120,7 +120,7 @@ def peers() -> None:
 
 
 def _row(best: Trial, modes: mm.Modes) -> list[object]:
-    growth = scoring.score(best.system, best.system, modes, _regions(modes))["growth"]
+    growth = scoring.score(best.system, best.system, modes, _split(modes))["growth"]
     others = [best.errors(other)["rho"] for other in other_seeds(1)]
     on_others = page.percent(None if None in others else float(np.mean(others)))
     return [best.settings, best.size, page.fields(best.errors(modes)), page.growth(growth), on_others]
