@@ -4,13 +4,13 @@ import numpy as np
 import polars as pl
 
 from morphomodes.core.arrays import Bools, Floats
-from morphomodes.data.layout import Layout
+from morphomodes.matrix.results import Refits
 from morphomodes.matrix.system import System
 
 
 def coupling_table(system: System, refits: Floats | None) -> pl.DataFrame:
     """The linear terms in the order of the matrix, then the quadratic ones."""
-    labels, scales = np.array(Layout.of_size(len(system.matrix)).labels), system.scales
+    labels, scales = np.array(system.layout.labels), system.scales
     rows, columns = np.nonzero(system.matrix)
     linear = {
         "target": labels[rows],
@@ -36,7 +36,7 @@ def coupling_table(system: System, refits: Floats | None) -> pl.DataFrame:
     return pl.concat([empty, pl.DataFrame(linear), pl.DataFrame(quadratic)], how="diagonal_relaxed")
 
 
-def refit_summary(matrix: Floats, refits: Floats, learned: Bools) -> dict[str, int]:
+def refit_summary(matrix: Floats, refits: Floats, learned: Bools) -> Refits:
     """How many of the `learned` non-zero entries come back with their sign in at least 90% of the refits."""
     chosen = learned & (matrix != 0)
     agreement = (np.sign(refits[:, chosen]) == np.sign(matrix[chosen])).mean(axis=0)

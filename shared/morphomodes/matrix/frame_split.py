@@ -1,7 +1,11 @@
 """Which frames train a model, and which validate it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from morphomodes.core.arrays import Floats
 from morphomodes.core.errors import DataError, ParameterError
 from morphomodes.data.modes import Modes
 from morphomodes.parameters.learning import LearnParameters
@@ -10,19 +14,19 @@ MIN_FRAMES = 3
 
 
 class FrameSplit(NamedTuple):
-    """Frames from `first` up to `split` train, and those from `split` up to `end` validate."""
+    """Frames from `first` up to `middle` train, and those from `middle` up to `end` validate."""
 
     first: int
-    split: int
+    middle: int
     end: int
 
     @property
     def training(self) -> slice:
-        return slice(self.first, self.split)
+        return slice(self.first, self.middle)
 
     @property
     def validation(self) -> slice:
-        return slice(self.split, self.end)
+        return slice(self.middle, self.end)
 
 
 def trimmed(frames: int) -> int:
@@ -46,7 +50,11 @@ def split_frames(modes: Modes, chosen: LearnParameters) -> FrameSplit:
     if first + training + validation > frames:
         raise ParameterError(
             f"{name} has {frames} frames, too few to skip {first}, train on {training} and validate on {validation}. "
-            "Lower `skip_frames`, `training_frames` or `validation_frames` "
-            "."
+            "Lower `skip_frames`, `training_frames` or `validation_frames`."
         )
     return FrameSplit(first, first + training, first + training + validation)
+
+
+def training_states(embryos: Sequence[Modes], splits: Sequence[FrameSplit]) -> Floats:
+    """(frames, modes): the training frames of all embryos."""
+    return np.vstack([modes.values[split.training] for modes, split in zip(embryos, splits, strict=True)])

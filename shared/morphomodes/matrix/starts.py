@@ -8,35 +8,28 @@ from morphomodes.core.errors import LimitError, ParameterError
 from morphomodes.data.layout import Layout
 from morphomodes.parameters.simulation import MAX_SIMULATED_FRAMES, SimulateParameters
 from morphomodes.sphere.harmonics import quadrature, scalar_harmonics
+from morphomodes.sphere.points import unit_vectors
 
 
-def perturbed(state: Floats, chosen: SimulateParameters) -> Floats:
-    """A mode vector after the turn and the removal of density that `chosen` asks for."""
+def perturbed(state: Floats, layout: Layout, chosen: SimulateParameters) -> Floats:
+    """A mode vector after the turn, and then the removal of density around a point, that `chosen` asks for."""
+    state, (axis, centre) = state.copy(), unit_vectors([chosen.rotate_axis, chosen.remove_at])
     if chosen.rotate_degrees:
         from scipy.spatial.transform import Rotation
 
-        turn = Rotation.from_rotvec(chosen.rotate_degrees * _unit(chosen.rotate_axis), degrees=True)
-        state = Layout.of_size(len(state)).rotated(state, turn.as_matrix())
+        state = layout.rotated(state, Rotation.from_rotvec(chosen.rotate_degrees * axis, degrees=True).as_matrix())
     if chosen.remove_share:
-        state = depleted(state, _unit(chosen.remove_at), chosen.remove_share, chosen.remove_k)
+        points, weights = quadrature(2 * layout.l_max + int(chosen.remove_k) + 200)
+        harmonics = scalar_harmonics(points, layout.l_max)
+        share = chosen.remove_share * np.clip(points @ centre, 0, None) ** chosen.remove_k
+        state[layout.rho] -= harmonics @ (weights * (share * (state[layout.rho] @ harmonics)))
     return state
-
-
-def depleted(state: Floats, centre: Floats, share: float, k: float) -> Floats:
-    """The modes with the density multiplied by `1 - share cos(angle)^k` on the hemisphere around `centre`."""
-    layout = Layout.of_size(len(state))
-    points, weights = quadrature(2 * layout.l_max + int(k) + 200)
-    harmonics = scalar_harmonics(points, layout.l_max)
-    removed = share * np.clip(points @ centre, 0, None) ** k * (state[layout.rho] @ harmonics)
-    changed = state.copy()
-    changed[layout.rho] -= harmonics @ (weights * removed)
-    return changed
 
 
 def frame_times(own: Floats, first: int, chosen: SimulateParameters) -> Floats:
     """The times to simulate from frame `first` of an embryo that was recorded at the times `own`."""
     if chosen.duration is None and first == len(own) - 1:
-        raise ParameterError("The simulation starts at the last frame, so say how long it runs: set duration.")
+        raise ParameterError("The simulation starts at the last frame, so say how long it runs: set `duration`.")
     if chosen.duration is None and chosen.time_step is None:
         return own[first:]
     duration = chosen.duration or float(own[-1] - own[first])
@@ -45,11 +38,11 @@ def frame_times(own: Floats, first: int, chosen: SimulateParameters) -> Floats:
     if steps >= MAX_SIMULATED_FRAMES:
         raise LimitError(
             f"A duration of {duration:g} in steps of {step:g} is {steps + 1:.0f} frames, and the limit is "
-            f"{MAX_SIMULATED_FRAMES}. Raise time_step to {1.01 * duration / MAX_SIMULATED_FRAMES:.3g} or more."
+            f"{MAX_SIMULATED_FRAMES}. Raise `time_step` to {1.01 * duration / MAX_SIMULATED_FRAMES:.3g} or more."
         )
     times: Floats = own[first] + np.append(np.arange(steps) * step, duration)
     if (np.diff(times) <= 0).any():
-        raise ParameterError(f"Steps this short vanish beside t = {own[first]:g}. Raise duration and time_step.")
+        raise ParameterError(f"Steps this short vanish beside t = {own[first]:g}. Raise `duration` and `time_step`.")
     return times
 
 
@@ -60,16 +53,12 @@ def checked_times(times: ArrayLike, start: float) -> Floats:
     except (TypeError, ValueError):
         wanted = np.zeros(0)
     if wanted.ndim != 1 or not len(wanted) or not np.isfinite(wanted).all() or (np.diff(wanted) <= 0).any():
-        raise ParameterError("times is not a list of finite, increasing numbers. Give such a list.")
+        raise ParameterError("`times` is not a list of finite, increasing numbers. Give such a list.")
     if len(wanted) > MAX_SIMULATED_FRAMES:
-        raise LimitError(f"times has {len(wanted)} entries, and the limit is {MAX_SIMULATED_FRAMES}. Give fewer.")
+        raise LimitError(f"`times` has {len(wanted)} entries, and the limit is {MAX_SIMULATED_FRAMES}. Give fewer.")
     if wanted[0] < start:
         raise ParameterError(
-            f"times begins at {wanted[0]:g}, before the start at t = {start:g}, and a model does not run backward. "
-            "Give later times, or an earlier start_frame."
+            f"`times` begins at {wanted[0]:g}, before the start at t = {start:g}, and a model does not run backward. "
+            "Give later times, or an earlier `start_frame`."
         )
     return wanted
-
-
-def _unit(direction: tuple[float, ...]) -> Floats:
-    return np.asarray(np.divide(direction, np.linalg.norm(direction)))

@@ -7,6 +7,7 @@ import numpy as np
 
 from morphomodes.core.arrays import Floats, Ints
 from morphomodes.data.layout import Layout
+from morphomodes.data.modes import Modes
 
 _OVERFLOW = 1e9
 """A solution has diverged once a mode is this many times its usual size."""
@@ -17,6 +18,7 @@ _MAX_EVALUATIONS = 2_000_000
 class System:
     """A model's equation, in physical units."""
 
+    layout: Layout
     matrix: Floats
     """(modes, modes). A row is one mode's derivative."""
     scales: Floats
@@ -30,13 +32,17 @@ class System:
     def scaled_matrix(self) -> Floats:
         return self.matrix * self.scales / self.scales[:, None]
 
-    def roll_out(self, start: Floats, times: Floats) -> Floats:
-        """The solution (frames, modes) that is `start` at `times[0]`. It has fewer frames if it diverges."""
-        state = start / self.scales
+    def roll_out(self, start: Floats, times: Floats, l_max: int | None = None) -> Floats:
+        """The solution (frames, modes) that is `start` at `times[0]`. It has fewer frames if it diverges.
+
+        If `start` ends at a lower degree `l_max`, so does the solution, and the higher degrees start from zero.
+        """
+        known, state = self.layout.degrees <= (l_max or self.layout.l_max), np.zeros(self.layout.size)
+        state[known] = start / self.scales[known]
         limit = _OVERFLOW * max(1.0, float(np.abs(state).max()))
         solve = self._integrate if len(self.products) and len(times) > 1 else self._propagate
         with np.errstate(over="ignore", invalid="ignore"):
-            return solve(state, times - times[0], limit) * self.scales
+            return (solve(state, times - times[0], limit) * self.scales).compress(known, axis=1)
 
     def _propagate(self, state: Floats, elapsed: Floats, limit: float) -> Floats:
         from scipy.linalg import expm
@@ -73,8 +79,9 @@ class System:
         return np.array(states)
 
 
-def continuity_matrix(layout: Layout, radius: float) -> Floats:
-    """The matrix (modes, modes) that holds only mass conservation, `d rho_lm/dt = l(l+1)/R j1_lm`."""
-    matrix, l = np.zeros((layout.size, layout.size)), layout.degrees[layout.j1]
-    matrix[layout.varying("rho"), layout.j1] = np.diag(l * (l + 1) / radius)
+def continuity_matrix(modes: Modes) -> Floats:
+    """The matrix (modes, modes) that holds only mass conservation on this sphere, `d rho_lm/dt = l(l+1)/R j1_lm`."""
+    layout = modes.layout
+    matrix = np.zeros((layout.size, layout.size))
+    matrix[layout.varying("rho"), layout.j1] = np.diag(layout.squared_norms[layout.j1] / modes.radius)
     return matrix

@@ -78,14 +78,14 @@ class LearnParameters(Parameters):
             raise ValueError(f"{self.refits} refits give no interval. Set `refits` to 0, or to 4 or more")
         if self.prune_threshold is not None and self.method != "paper":
             raise ValueError(
-                f"The {self.method} method has no threshold. Leave out `prune_threshold`, and "
-                "limit the size with `max_terms`"
+                f"The {self.method} method has no threshold. Leave out `prune_threshold`, and limit the size with "
+                "`max_terms`"
             )
         if self.max_terms is not None and self.method == "isotropic":
             raise ValueError("The isotropic model has a fixed size. Leave out `max_terms`")
         if self.constant_forcing and self.method == "isotropic":
             raise ValueError(
-                "A constant forcing has a direction, so no isotropic model has one. Leave out `constant_forcing` "
-                ", or choose another method"
+                "A constant forcing has a direction, so no isotropic model has one. Leave out `constant_forcing`, "
+                "or choose another method"
             )
         return self

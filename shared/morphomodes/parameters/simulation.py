@@ -35,5 +35,5 @@ class SimulateParameters(Parameters):
     def _directions(self) -> Self:
         for name in ("rotate_axis", "remove_at"):
             if not 1e-12 <= max(abs(part) for part in getattr(self, name)) <= 1e12:
-                raise ValueError(f"{name} is {getattr(self, name)}, which is no direction. Give one such as 0,0,1")
+                raise ValueError(f"`{name}` is {getattr(self, name)}, which is no direction. Give one such as 0,0,1")
         return self

@@ -10,7 +10,8 @@ from morphomodes.core.progress import Progress, silent
 from morphomodes.core.units import Units
 from morphomodes.data.tracks import COLUMNS, Tracks
 from morphomodes.parameters.synthetic import GastrulaParameters
-from morphomodes.synthetic.random_points import check_size, normalised
+from morphomodes.sphere.points import unit_vectors
+from morphomodes.synthetic.random_points import check_size
 from morphomodes.synthetic.tissue import Snapshot, develop
 
 _THICKNESS, _DRIFT, _MISPLACEMENT = 0.02, 0.06, 0.1  # each a standard deviation, as a share of the radius
@@ -53,8 +54,8 @@ class _Tracker:
 
     def __init__(self, rng: np.random.Generator, chosen: GastrulaParameters) -> None:
         self.rng, self.chosen = rng, chosen
-        first, second = normalised(rng.normal(size=(2, 3)))
-        second = normalised(np.cross(first, second)[None])[0]
+        first, second = unit_vectors(rng.normal(size=(2, 3)))
+        second = unit_vectors(np.cross(first, second))[0]
         self.axes = np.array([first, second, np.cross(first, second)])
         self.sway = rng.normal(0, _DRIFT, (2, 3))
         self.depths: Floats = rng.normal(1, _THICKNESS, chosen.cells)

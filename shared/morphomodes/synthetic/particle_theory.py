@@ -37,10 +37,9 @@ def mean_field_matrix(
     """
     _check(speed, rotational_diffusion, radius)
     layout = Layout(CoarsenParameters.resolve(options={"l_max": l_max}).l_max)
-    rho, j1, j2 = (np.arange(layout.size)[layout.varying(field)] for field in ("rho", "j1", "j2"))
-    l = layout.degrees[j1]
+    rho, j1, j2 = (np.arange(layout.size)[layout.varying(field)] for field in layout.names)
     matrix = np.zeros((layout.size, layout.size))
-    matrix[rho, j1] = l * (l + 1) / radius
+    matrix[rho, j1] = layout.squared_norms[j1] / radius
     matrix[j1, rho] = -(speed**2) / (2 * radius)
     matrix[j1, j1] = matrix[j2, j2] = -rotational_diffusion
     return matrix
@@ -49,6 +48,6 @@ def mean_field_matrix(
 def _check(speed: float, rotational_diffusion: float, radius: float) -> None:
     if not (0 <= speed < np.inf and 0 <= rotational_diffusion < np.inf and 0 < radius < np.inf):
         raise ParameterError(
-            f"Found speed {speed}, rotational_diffusion {rotational_diffusion} and radius {radius}. "
+            f"Found `speed` {speed}, `rotational_diffusion` {rotational_diffusion} and `radius` {radius}. "
             "Give finite numbers: the first two zero or more, and the radius above zero."
         )

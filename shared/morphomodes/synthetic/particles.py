@@ -15,7 +15,8 @@ from morphomodes.core.errors import LimitError
 from morphomodes.core.progress import Progress, silent
 from morphomodes.data.cells import Cells
 from morphomodes.parameters.synthetic import ParticleParameters
-from morphomodes.synthetic.random_points import along_surface, cap_points, check_size, normalised
+from morphomodes.sphere.points import unit_vectors
+from morphomodes.synthetic.random_points import along_surface, cap_points, check_size
 
 _BATCH = 8192  # particles with one random stream, so that the number of threads changes nothing
 _LONGEST_STEP = 0.1  # in units of 1/D_r and R/v0: the error in the diffusion constant is then under 0.1%
@@ -43,7 +44,9 @@ def simulate_particles(
     if start is None:
         points = cap_points(rng, count, chosen.cap_angle)
     else:
-        points = normalised(np.repeat(start.directions[: start.counts[0]].astype(float), chosen.particles_per_cell, 0))
+        points = unit_vectors(
+            np.repeat(start.directions[: start.counts[0]].astype(float), chosen.particles_per_cell, 0)
+        )
     headings = _first_headings(rng, points, chosen.swirl)
     directions, velocities = np.empty((2, chosen.frames, count, 3), np.float32)
     batches = list(zip(range(0, count, _BATCH), rng.spawn(ceil(count / _BATCH)), strict=True))
@@ -84,7 +87,7 @@ def _first_headings(rng: np.random.Generator, points: Floats, swirl: float) -> F
     east = np.cross([0.0, 0.0, 1.0], points)
     swirling = (rng.random(len(points)) < swirl) & east.any(axis=1)
     headings[swirling] = east[swirling]
-    return normalised(headings)
+    return unit_vectors(headings)
 
 
 def _run(

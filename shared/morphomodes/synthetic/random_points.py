@@ -22,11 +22,6 @@ def cap_points(rng: np.random.Generator, count: int, degrees: float) -> Floats:
     return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), height])
 
 
-def normalised(vectors: Floats) -> Floats:
-    unit: Floats = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
-    return unit
-
-
 def along_surface(vectors: Floats, points: Floats) -> Floats:
     """The part of each vector that is tangential at its point."""
     tangential: Floats = vectors - np.einsum("ni,ni->n", vectors, points)[:, None] * points

@@ -12,7 +12,8 @@ from math import ceil, exp, pi, sqrt
 import numpy as np
 
 from morphomodes.core.arrays import Floats, Ints
-from morphomodes.synthetic.random_points import along_surface, cap_points, normalised
+from morphomodes.sphere.points import unit_vectors
+from morphomodes.synthetic.random_points import along_surface, cap_points
 
 _CAP = 65.0  # degrees
 _WANDERING, _MEMORY = 0.8, 0.03  # the random velocity per axis, and the time over which a cell keeps it
@@ -56,8 +57,8 @@ def develop(rng: np.random.Generator, cells: int, frames: int, growth: float) ->
         yield Snapshot(points, tissue_flow(points, stage) + own, mothers)
         for step in range(steps):
             now = stage + step * dt
-            midway = normalised(points + dt / 2 * (tissue_flow(points, now) + own))
-            points = normalised(points + dt * (tissue_flow(midway, now + dt / 2) + own))
+            midway = unit_vectors(points + dt / 2 * (tissue_flow(points, now) + own))
+            points = unit_vectors(points + dt * (tissue_flow(midway, now + dt / 2) + own))
             own = along_surface(kept * own + rng.normal(0, _WANDERING * sqrt(1 - kept**2), own.shape), points)
         births = min(round(cells * growth ** ((frame + 1) / (frames - 1))) - len(points), len(points))
         mothers = rng.permutation(len(points))[:births]
@@ -67,7 +68,7 @@ def develop(rng: np.random.Generator, cells: int, frames: int, growth: float) ->
 
 def _divide(rng: np.random.Generator, points: Floats, mothers: Ints) -> Floats:
     """Two daughters stand on either side of their mother's place."""
-    apart = 0.008 * normalised(along_surface(rng.normal(size=(len(mothers), 3)), points[mothers]))
+    apart = 0.008 * unit_vectors(along_surface(rng.normal(size=(len(mothers), 3)), points[mothers]))
     divided = np.concatenate([points, points[mothers] - apart])
     divided[mothers] += apart
-    return normalised(divided)
+    return unit_vectors(divided)

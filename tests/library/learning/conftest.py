@@ -5,9 +5,14 @@ from validation.planted import linear_system
 
 
 @pytest.fixture(scope="session")
-def gastrula():
-    """A small simulated embryo, with replicates, at l_max = 2."""
-    return mm.coarsen(mm.preprocess(mm.simulate_gastrula(cells=400, frames=60, seed=1)), l_max=2)
+def gastrula_cells():
+    return mm.preprocess(mm.simulate_gastrula(cells=400, frames=60, seed=1))
+
+
+@pytest.fixture(scope="session")
+def gastrula(gastrula_cells):
+    """A small simulated embryo, with halves, at l_max = 2."""
+    return mm.coarsen(gastrula_cells, l_max=2)
 
 
 @pytest.fixture(scope="session")

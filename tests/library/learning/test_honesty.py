@@ -7,6 +7,7 @@ from scipy.linalg import expm
 
 import morphomodes as mm
 from morphomodes.data import chebyshev
+from morphomodes.data.layout import Layout
 from morphomodes.matrix.diagnostics import diagnose
 from morphomodes.matrix.frame_split import FrameSplit
 from morphomodes.matrix.learning import forecast
@@ -19,7 +20,7 @@ def test_errors_and_baselines_follow_their_definitions(gastrula, gastrula_model)
     facts, values, times = gastrula_model.summary(), gastrula.values, gastrula.times
     (first, split), (_, end) = facts["embryos"][0]["frames"].values()
     matrices = {"model": gastrula_model.matrix, "isotropic": mm.learn(gastrula, method="isotropic").matrix}
-    for region, frames, held in (
+    for stage, frames, held in (
         ("training", slice(first, split), first),
         ("validation", slice(split, end), split - 1),
     ):
@@ -29,11 +30,11 @@ def test_errors_and_baselines_follow_their_definitions(gastrula, gastrula_model)
         for name, miss in misses.items():
             for field, part in (("rho", slice(1, 9)), ("j1", slice(9, 17)), ("j2", slice(17, 25))):
                 expected = np.linalg.norm(miss[:, part]) / np.linalg.norm(values[frames, part])
-                assert facts["errors"][region][name][field] == pytest.approx(expected, rel=1e-6)
+                assert facts["errors"][stage][name][field] == pytest.approx(expected, rel=1e-6)
 
 
 def diagnosed(matrix, *embryos):
-    system = System(matrix, np.ones(10))
+    system = System(Layout(1), matrix, np.ones(10))
     return diagnose(system, system, embryos, [FrameSplit(0, 11, 11)] * len(embryos))
 
 
@@ -113,7 +114,7 @@ def test_nothing_of_the_tail_reaches_what_the_forecast_is_learned_from(gastrula)
     np.testing.assert_array_equal(second.tail.values, raw[54:])
 
 
-def test_refit_intervals_are_as_wide_as_the_scatter_between_independent_samples():
+def test_refit_intervals_are_as_wide_as_the_scatter_between_independent_embryos():
     def learned(seed, refits):
         cells = mm.simulate_particles(particles=1500, frames=40, frame_interval=0.2, swirl=0.8, seed=seed)
         return mm.learn(mm.coarsen(cells, l_max=1), method="isotropic", refits=refits)

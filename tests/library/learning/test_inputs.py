@@ -7,7 +7,6 @@ import pytest
 import torch
 
 import morphomodes as mm
-from morphomodes.matrix.embryos import on_sphere
 from morphomodes.matrix.frame_split import split_frames
 from morphomodes.parameters.learning import LearnParameters
 from validation.numerics import in_other_units
@@ -85,14 +84,14 @@ def ones(frames, size):
 @pytest.mark.parametrize(
     ("given", "options", "error", "message"),
     [
-        ([], {}, mm.ParameterError, "learned from Modes"),
-        ("embryo.csv", {}, mm.ParameterError, "learned from Modes"),
-        (None, {}, mm.ParameterError, "learned from Modes"),
+        ([], {}, mm.ParameterError, "Expected Modes"),
+        ("embryo.csv", {}, mm.ParameterError, "Expected Modes"),
+        (None, {}, mm.ParameterError, "Expected Modes"),
         (ones(2, 10), {}, mm.DataError, "at least 3"),
         (mm.Modes(np.arange(9), np.zeros((9, 10))), {}, mm.DataError, "no dynamics"),
-        (ones(9, 298), {}, mm.LimitError, "--learn-l-max"),
+        (ones(9, 298), {}, mm.LimitError, "Set `learn_l_max`"),
         (ones(9, 190), {"method": "quadratic"}, mm.LimitError, "goes up to 6"),
-        ([ones(9, 10), ones(9, 25)], {}, mm.ParameterError, "degree 1 and 2"),
+        ([ones(9, 25), ones(9, 10)], {"learn_l_max": 2}, mm.ParameterError, "1 or less"),
         (ones(9, 10), {"learn_l_max": 2}, mm.ParameterError, "1 or less"),
         ([ones(9, 10), ones(9, 10).replace(units=mm.Units("µm", "s"))], {}, mm.DataError, "counts time in 's'"),
         (ones(9, 10), {"training_frames": 10}, mm.ParameterError, "too few"),
@@ -114,7 +113,7 @@ def test_what_cannot_be_learned_is_refused_with_the_cause_before_any_work(given,
 
 def test_cuda_is_refused_where_there_is_none_and_auto_records_the_cpu(monkeypatch):
     monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
-    with pytest.raises(mm.ParameterError, match=r"device is 'cuda', but .* \(--device\)"):
+    with pytest.raises(mm.ParameterError, match=r"`device` is 'cuda', but .* Set `device`"):
         mm.learn(odd_modes("smooth"), device="cuda")
     model = mm.learn(odd_modes("smooth"), method="isotropic")
     assert model.summary()["device"] == model.provenance["learn"]["device"] == "cpu"
@@ -129,7 +128,7 @@ def test_every_tensor_is_made_on_the_chosen_device(gastrula, method):
 
 
 def test_embryos_of_different_radii_train_one_model_stated_for_the_first(planted):
-    model = mm.learn([on_sphere(modes, radius) for modes, radius in zip(planted.embryos, (1, 2, 3, 4), strict=True)])
+    model = mm.learn([modes.resized(radius) for modes, radius in zip(planted.embryos, (1, 2, 3, 4), strict=True)])
     np.testing.assert_allclose(model.matrix, planted.matrix, atol=1e-4)
     assert any("radii from 1 to 4" in warning for warning in model.warnings)
 

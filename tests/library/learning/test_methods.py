@@ -39,7 +39,7 @@ def benchmark():
     return embryos
 
 
-@pytest.mark.parametrize("halves", [True, False], ids=["with replicates", "bare"])
+@pytest.mark.parametrize("halves", [True, False], ids=["with halves", "bare"])
 def test_robust_describes_the_benchmark_embryo_with_a_small_bounded_model_that_carries_over(benchmark, halves):
     modes = benchmark[0]
     model = mm.learn([modes if halves else mm.Modes(modes.times, modes.values, modes.radius)])
@@ -92,7 +92,7 @@ def test_density_rows_are_learned_on_request_and_imposing_them_wrongly_is_warned
     np.testing.assert_allclose(learned.matrix, matrix, atol=1e-3)
     assert learned.summary()["mass_residual"]["model"] == pytest.approx(0.4, abs=1e-3)
     assert imposed.summary()["mass_residual"]["model"] == 0
-    assert any("--mass-conservation" in warning for warning in imposed.warnings)
+    assert any("`mass_conservation`" in warning for warning in imposed.warnings)
 
 
 def test_a_constant_forcing_is_learned_only_on_request(planted):

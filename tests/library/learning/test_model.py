@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from threadpoolctl import threadpool_limits
 
 import morphomodes as mm
-from morphomodes.matrix.embryos import on_sphere
+from morphomodes.data.layout import Layout
 from morphomodes.matrix.system import System
 from morphomodes.sphere.smoothing import degree_gains
 
@@ -36,7 +36,7 @@ def test_any_horizon_and_any_later_times_may_be_asked_for(planted, planted_model
 
 
 def test_an_embryo_of_another_radius_is_simulated_and_scored_on_its_own_sphere(planted, planted_model):
-    larger = on_sphere(planted.embryos[1], 3.0)
+    larger = planted.embryos[1].resized(3.0)
     np.testing.assert_allclose(larger.values[:, 1], planted.embryos[1].values[:, 1] / 9)
     np.testing.assert_allclose(planted_model.simulate(larger).values, larger.values[2:], atol=1e-4)
     assert planted_model.score(larger)["errors"]["training"]["model"]["j1"] < 1e-3
@@ -58,7 +58,7 @@ def test_removing_density_from_a_uniform_sphere_leaves_the_kernels_own_modes(pla
 
 
 def test_a_diverging_simulation_ends_early_and_says_so(planted_model):
-    growing = dataclasses.replace(planted_model, _system=System(np.eye(25), np.ones(25)))
+    growing = dataclasses.replace(planted_model, _system=System(Layout(2), np.eye(25), np.ones(25)))
     solution = growing.simulate(duration=5000, time_step=1)
     assert 15 < len(solution.times) < 30
     assert "passes 5 times the size" in solution.warnings[-2]
@@ -68,7 +68,7 @@ def test_a_diverging_simulation_ends_early_and_says_so(planted_model):
 
 
 def test_a_quadratic_solution_matches_its_closed_form_up_to_the_blow_up():
-    system = System(np.zeros((10, 10)), np.full(10, 7.0), np.array([[8, 8, 8]]), np.array([1.0]))
+    system = System(Layout(1), np.zeros((10, 10)), np.full(10, 7.0), np.array([[8, 8, 8]]), np.array([1.0]))
     times = np.arange(0.0, 2, 0.15)
     np.testing.assert_allclose(system.roll_out(np.eye(10)[8], times)[:, 8], 1 / (1 - times[times < 1]), rtol=1e-5)
 
@@ -76,17 +76,17 @@ def test_a_quadratic_solution_matches_its_closed_form_up_to_the_blow_up():
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"duration": 1e9}, mm.LimitError, "Raise time_step"),
+        ({"duration": 1e9}, mm.LimitError, "Raise `time_step`"),
         ({"duration": -1}, mm.ParameterError, "duration is -1"),
         ({"start_frame": 80}, mm.ParameterError, "from 0 to 79"),
-        ({"start_frame": 79}, mm.ParameterError, "set duration"),
+        ({"start_frame": 79}, mm.ParameterError, "set `duration`"),
         ({"times": [-1, 2]}, mm.ParameterError, "does not run backward"),
         ({"times": [3, 2]}, mm.ParameterError, "increasing"),
         ({"times": "soon"}, mm.ParameterError, "increasing"),
         ({"times": [2, 3], "duration": 1}, mm.ParameterError, "one or the other"),
         ({"remove_at": (0, 0, 0)}, mm.ParameterError, "no direction"),
         ({"start": np.ones(25)}, mm.ParameterError, "Expected Modes"),
-        ({"start": mm.Modes([0.0], np.ones((1, 10)))}, mm.DataError, "only up to 1"),
+        ({"start": mm.Modes([0.0], np.ones((1, 25)), units=mm.Units("µm", "s"))}, mm.DataError, "counts time in 's'"),
     ],
 )
 def test_an_impossible_simulation_is_refused_with_the_remedy(planted_model, options, error, message):

@@ -19,7 +19,7 @@ def choose_device(asked: str) -> torch.device:
     if not torch.cuda.is_available():
         cause = "finds no CUDA device" if torch.backends.cuda.is_built() else "was built without CUDA"  # type: ignore[no-untyped-call]
         raise ParameterError(
-            f"device is 'cuda', but torch {torch.__version__} on the machine that learns {cause}. Set `device` "
+            f"`device` is 'cuda', but torch {torch.__version__} on the machine that learns {cause}. Set `device` "
             "to 'cpu' or 'auto', or install a CUDA build of torch and a driver there."
         )
     return torch.device("cuda")

@@ -1,7 +1,7 @@
 """The one test that can show a forecast: on a tail that neither the compression nor the learning has seen."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from morphomodes.data import chebyshev
 from morphomodes.data.modes import Modes
 from morphomodes.matrix.frame_split import split_frames, trimmed
 from morphomodes.matrix.learning.methods import learn_system, null_model
-from morphomodes.matrix.scoring import present_fields, relative_errors
+from morphomodes.matrix.results import Forecast, TailErrors
+from morphomodes.matrix.scoring import relative_errors, root_mean_square
 from morphomodes.matrix.system import System
 from morphomodes.parameters.learning import LearnParameters
 
@@ -39,8 +40,8 @@ def cut(modes: Modes, chosen: LearnParameters) -> Cut:
         )
     kept, raw = frames - max(1, round(chosen.forecast_share * frames)), modes.values if modes.raw is None else modes.raw
     tail = Modes(modes.times[kept:], raw[kept:], modes.radius)
-    if "rho" not in present_fields(tail):
-        raise DataError(f"{name} has a uniform density, so there is none to forecast. Leave out forecast_test.")
+    if "rho" not in tail.present:
+        raise DataError(f"{name} has a uniform density, so there is none to forecast. Leave out `forecast_test`.")
     try:
         seen = Modes(modes.times[:kept], raw[:kept], modes.radius, name=modes.name)
         split_frames(seen, chosen)
@@ -69,39 +70,35 @@ def _compressed(seen: Modes, whole: Modes) -> Modes:
     return seen.replace(values=compress(seen.values), replicates=halves, n_max=degree)
 
 
-def test(cuts: Sequence[Cut], chosen: LearnParameters, progress: Progress) -> dict[str, Any]:
+def test(cuts: Sequence[Cut], chosen: LearnParameters, progress: Progress) -> Forecast:
     """Learn from what was seen, and give the density errors on the tails, pooled and per embryo."""
     seen = [one.seen for one in cuts]
     model = learn_system(seen, chosen, lambda stage, done: progress(f"forecast test: {stage}", done)).system
-    isotropic = model if chosen.method == "isotropic" else null_model(seen, chosen)
-    embryos: list[dict[str, Any]] = [
+    isotropic = null_model(model, seen, chosen)
+    embryos: list[TailErrors] = [
         {
             "name": one.seen.name,
             "frames": len(one.tail.times),
-            "model": _error(_forecast(model, one), one),
-            "isotropic": _error(_forecast(isotropic, one), one),
-            "hold": _error(np.broadcast_to(one.last_seen, one.tail.values.shape), one),
+            "model": _error(model, one),
+            "isotropic": _error(isotropic, one),
+            "hold": relative_errors(np.broadcast_to(one.last_seen, one.tail.values.shape), one.tail)["rho"],
         }
         for one in cuts
     ]
-    columns = {key: [one[key] for one in embryos] for key in ("model", "isotropic", "hold")}
+    errors, nulls, holds = zip(*((one["model"], one["isotropic"], one["hold"]) for one in embryos), strict=True)
     return {
         "frames": max(one["frames"] for one in embryos),
-        **{
-            key: None if None in errors else float(np.sqrt(np.mean(np.square(errors))))
-            for key, errors in columns.items()
-        },
-        "beats_holding": all(one["model"] is not None and one["model"] < _CLEAR_WIN * one["hold"] for one in embryos),
+        "model": None if None in errors else root_mean_square(errors),
+        "isotropic": None if None in nulls else root_mean_square(nulls),
+        "hold": root_mean_square(holds),
+        "beats_holding": None not in errors and bool((np.array(errors) < _CLEAR_WIN * np.array(holds)).all()),
         "embryos": embryos,
     }
 
 
-def _forecast(system: System, one: Cut) -> Floats:
-    """The model from the last frame that it may trust: a compressed series is least certain at its very end."""
+def _error(system: System, one: Cut) -> float | None:
+    """The model runs from the last frame that it may trust: a compressed series is least certain at its very end."""
     seen = one.seen
     last = len(seen.times) - 1 - (0 if seen.n_max is None else trimmed(len(seen.times)))
-    return system.roll_out(seen.values[last], np.append(seen.times[last], one.tail.times))[1:]
-
-
-def _error(guess: Floats, one: Cut) -> float | None:
-    return relative_errors(guess, one.tail.values, ["rho"])["rho"]
+    path = system.roll_out(seen.values[last], np.append(seen.times[last], one.tail.times))
+    return relative_errors(path[1:], one.tail)["rho"]

@@ -8,12 +8,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from morphomodes.core.arrays import Floats, Ints
-from morphomodes.data.layout import FIELDS, Layout
+from morphomodes.core.arrays import Ints
+from morphomodes.data.layout import Layout
 from morphomodes.matrix.learning import pruning
 from morphomodes.matrix.learning.descent import bfgs, last
 from morphomodes.matrix.learning.objective import RIDGE, Objective, comparable
 from morphomodes.matrix.learning.problem import Problem
+from morphomodes.matrix.system import System
 
 _PARTICLE_LIKE = {("rho", "j1"), ("j1", "rho"), ("j1", "j1"), ("j2", "j2")}
 
@@ -23,7 +24,7 @@ def damped_start(problem: Problem) -> Tensor:
     layout, matrix = problem.layout, problem.conserving.clone()
     rho, j1 = layout.varying("rho"), layout.j1
     matrix[j1, rho] = torch.diag(-6 / problem.conserving[rho, j1].diagonal().clamp(min=1e-3))
-    matrix.diagonal()[layout.harmonics :] = -5.0
+    matrix.diagonal()[layout.flux] = -5.0
     return matrix * problem.free + problem.fixed
 
 
@@ -52,21 +53,21 @@ def _ridge(problem: Problem) -> Tensor:
     Those couplings tell left from right. Left free, they turn a j2 of pure noise into a hidden variable that distorts
     the other coefficients; and a hold on the others would bias fast decays.
     """
-    curl = problem.layout.fields == FIELDS.index("j2")
+    curl = np.array([field.kind == "curl" for field in problem.layout])[problem.layout.fields]
     return problem.tensor(np.where(curl[:, None] != curl, 100 * RIDGE, RIDGE / 100))
 
 
-def symmetrised(matrix: Floats) -> Floats:
-    """A physical matrix with each coupling replaced by its median over m, which undoes the rounding of the problem."""
-    layout, exact = Layout.of_size(len(matrix)), np.zeros_like(matrix)
-    for rows, sources, _ in _blocks(layout):
-        exact[rows, sources] = np.median(matrix[rows, sources])
-    return exact
+def symmetrised(system: System) -> System:
+    """The equation with each coupling replaced by its median over m, which undoes the rounding of the problem."""
+    exact = np.zeros_like(system.matrix)
+    for rows, sources, _ in _blocks(system.layout):
+        exact[rows, sources] = np.median(system.matrix[rows, sources])
+    return replace(system, matrix=exact)
 
 
 def _blocks(layout: Layout) -> Iterator[tuple[Ints, Ints, tuple[str, str]]]:
     """The rows and columns of the entries that share a value, and the two fields that they couple."""
-    for l, target, source in product(range(1, layout.l_max + 1), FIELDS, FIELDS):
+    for l, target, source in product(range(1, layout.l_max + 1), layout.names, layout.names):
         yield np.flatnonzero(layout.block(target, l)), np.flatnonzero(layout.block(source, l)), (target, source)
 
 

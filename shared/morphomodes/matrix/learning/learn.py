@@ -3,18 +3,23 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from morphomodes.core.progress import Progress, announce, part, silent
 from morphomodes.data.modes import Modes
+from morphomodes.data.provenance import Provenance
 from morphomodes.matrix.couplings import refit_summary
 from morphomodes.matrix.diagnostics import diagnose
-from morphomodes.matrix.embryos import brought_together
+from morphomodes.matrix.fingerprints import fingerprint
 from morphomodes.matrix.frame_split import split_frames
 from morphomodes.matrix.learning import forecast
 from morphomodes.matrix.learning.device import choose_device, repeatable
+from morphomodes.matrix.learning.embryos import brought_together
 from morphomodes.matrix.learning.methods import learn_system, null_model, term_limit
-from morphomodes.matrix.learning.refits import draw, refit
+from morphomodes.matrix.learning.refits import draw_halves, refit
 from morphomodes.matrix.model import Model
-from morphomodes.matrix.verdict import doubts
+from morphomodes.matrix.results import Diagnostics
+from morphomodes.matrix.verdict import warnings_of
 from morphomodes.parameters.learning import LearnParameters
 
 
@@ -27,48 +32,46 @@ def learn(
 ) -> Model:
     """Learn one model `da/dt = M a` from one or more embryos, with its diagnostics and a verdict.
 
-    The embryos are taken as they are: turn them onto each other with `align` first. `options` are the fields of
-    `LearnParameters`, such as `method`, `max_terms`, `forecast_test` and `refits`.
+    The embryos are converted to the units and the kernel of the first, but not aligned: use `align` first. `options`
+    are the fields of `LearnParameters`, such as `method`, `max_terms`, `forecast_test` and `refits`.
     """
     chosen = LearnParameters.resolve(parameters, options)
     device = choose_device(chosen.device)
     embryos, warnings = brought_together([modes] if isinstance(modes, Modes) else modes, chosen.learn_l_max)
-    first, regions = embryos[0], [split_frames(embryo, chosen) for embryo in embryos]
+    first, splits = embryos[0], [split_frames(embryo, chosen) for embryo in embryos]
     chosen = chosen.model_copy(update={"device": device.type, "max_terms": term_limit(first.layout, chosen)})
     share = 0.95 / (1 + chosen.forecast_test + chosen.refits)
 
     with repeatable():
         # Prepared first, so that data which allows no such test is refused before the long work.
         cuts = [forecast.cut(embryo, chosen) for embryo in embryos if chosen.forecast_test]
-        samples = draw(embryos, chosen)
+        halves = draw_halves(embryos, chosen)
         learned = learn_system(embryos, chosen, part(progress, 0, share))
         tested = forecast.test(cuts, chosen, part(progress, share, 2 * share)) if cuts else None
-        refits = refit(samples, chosen, part(progress, 0.95 - chosen.refits * share, 0.95))
+        refits = refit(halves, chosen, part(progress, 0.95 - chosen.refits * share, 0.95))
         progress("judging the model", 0.95)
-        isotropic = learned.system if chosen.method == "isotropic" else null_model(embryos, chosen)
-        diagnostics = {
+        isotropic = null_model(learned.system, embryos, chosen)
+        diagnostics: Diagnostics = {
             "method": chosen.method,
             "device": chosen.device,
             "mass_conservation": chosen.mass_conservation,
-            **diagnose(learned.system, isotropic, embryos, regions),
+            **diagnose(learned.system, isotropic, embryos, splits),
             "size_curve": learned.size_curve,
             "forecast": tested,
             "refits": None if refits is None else refit_summary(learned.system.matrix, refits, learned.free),
         }
 
     inherited = tuple(dict.fromkeys(warning for embryo in embryos for warning in embryo.warnings))
-    sources = [{"name": embryo.name, **embryo.provenance} for embryo in embryos]
+    sources: Provenance = {"embryos": [{"name": embryo.name, **embryo.provenance} for embryo in embryos]}
     return Model(
         learned.system,
         isotropic,
         Modes(first.times, first.values, first.radius, k=first.k, units=first.units, name=first.name),
         diagnostics,
+        np.array([fingerprint(embryo, learned.system.scales) for embryo in embryos]),
         refit_matrices=refits,
         name=", ".join(embryo.name for embryo in embryos if embryo.name),
         simulated=any(embryo.simulated for embryo in embryos),
-        warnings=inherited + announce([*warnings, *learned.warnings, *doubts(diagnostics)]),
-        provenance={
-            **(first.provenance if len(embryos) == 1 else {"embryos": sources}),
-            "learn": chosen.model_dump(mode="json"),
-        },
+        warnings=inherited + announce([*warnings, *learned.warnings, *warnings_of(diagnostics)]),
+        provenance={**(first.provenance if len(embryos) == 1 else sources), "learn": chosen.model_dump(mode="json")},
     )

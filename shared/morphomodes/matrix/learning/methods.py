@@ -1,10 +1,9 @@
 """Running the method that the parameters name."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import torch
 
 from morphomodes.core.arrays import Bools
 from morphomodes.core.errors import LimitError, ParameterError
@@ -19,6 +18,7 @@ from morphomodes.matrix.learning.problem import Problem, pose
 from morphomodes.matrix.learning.quadratic import fit_quadratic
 from morphomodes.matrix.learning.robust import fit_robust
 from morphomodes.matrix.learning.scaling import mad_scales, rms_scales
+from morphomodes.matrix.results import SizePoint
 from morphomodes.matrix.system import System
 from morphomodes.parameters.learning import MAX_QUADRATIC_DEGREE, LearnParameters
 
@@ -27,7 +27,7 @@ class Learned(NamedTuple):
     system: System
     free: Bools
     """(modes, modes): the entries that could be learned."""
-    size_curve: list[dict[str, Any]]
+    size_curve: list[SizePoint]
     warnings: Sequence[str]
 
 
@@ -45,7 +45,7 @@ def term_limit(layout: Layout, chosen: LearnParameters) -> int | None:
         return (500 if chosen.method == "paper" else 400) * conserving // 24
     if chosen.max_terms <= conserving:
         raise ParameterError(
-            f"max_terms is {chosen.max_terms}, and mass conservation alone takes {conserving} entries at l_max = "
+            f"`max_terms` is {chosen.max_terms}, and mass conservation alone takes {conserving} entries up to degree "
             f"{layout.l_max}. Raise `max_terms`; {4 * conserving} is a small model."
         )
     return chosen.max_terms
@@ -53,19 +53,20 @@ def term_limit(layout: Layout, chosen: LearnParameters) -> int | None:
 
 def learn_system(embryos: Sequence[Modes], chosen: LearnParameters, progress: Progress) -> Learned:
     """Fit embryos that share their degrees and radius, on the device that `chosen` names."""
-    regions = [split_frames(embryo, chosen) for embryo in embryos]
-    scales = (mad_scales if chosen.method == "paper" else rms_scales)(embryos, regions)
-    problem = pose(embryos, regions, scales, chosen, torch.device(chosen.device))
+    splits = [split_frames(embryo, chosen) for embryo in embryos]
+    scales = (mad_scales if chosen.method == "paper" else rms_scales)(embryos, splits)
+    problem = pose(embryos, splits, scales, chosen)
     fit = _fit(problem, embryos[0], chosen, progress) if len(problem.rows) else Fit(problem.fixed)
-    system = fit.system(problem, embryos[0].radius)
+    system = fit.system(problem, embryos[0])
     if chosen.method == "isotropic":
-        system = System(symmetrised(system.matrix), scales)
+        system = symmetrised(system)
     return Learned(system, problem.free.cpu().numpy(), list(fit.size_curve), fit.warnings)
 
 
-def null_model(embryos: Sequence[Modes], chosen: LearnParameters) -> System:
-    """The isotropic model of the same frames."""
-    return learn_system(embryos, chosen.model_copy(update={"method": "isotropic"}), silent).system
+def null_model(learned: System, embryos: Sequence[Modes], chosen: LearnParameters) -> System:
+    """The isotropic model of the frames that `learned` was fitted to."""
+    isotropic = chosen.model_copy(update={"method": "isotropic"})
+    return learned if chosen == isotropic else learn_system(embryos, isotropic, silent).system
 
 
 def _fit(problem: Problem, first: Modes, chosen: LearnParameters, progress: Progress) -> Fit:
@@ -75,11 +76,9 @@ def _fit(problem: Problem, first: Modes, chosen: LearnParameters, progress: Prog
         return Fit(fit_isotropic(problem))
     if chosen.method == "paper":
         # The paper's dimensionless modes are R² rho and R dt j. A common factor does not change a fit.
-        frame_interval = float(np.median(np.diff(first.times)))
-        unscaled = problem.scales * np.where(problem.layout.fields == 0, 1.0, frame_interval / first.radius)
-        return fit_paper(
-            problem, problem.tensor(unscaled / unscaled.max()), max_terms, chosen.prune_threshold, progress
-        )
+        unscaled = problem.scales / first.layout.scales(first.radius, float(np.median(np.diff(first.times))))
+        relative = problem.tensor(unscaled / unscaled.max())
+        return fit_paper(problem, relative, max_terms, chosen.prune_threshold, progress)
     if chosen.method == "quadratic":
         return fit_quadratic(problem, max_terms, chosen.max_quadratic_terms, progress)
     return fit_robust(problem, max_terms, progress)

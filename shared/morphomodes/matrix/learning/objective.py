@@ -15,7 +15,7 @@ from torch import Tensor
 from morphomodes.matrix.learning import pruning
 from morphomodes.matrix.learning.curvature import Curvature
 from morphomodes.matrix.learning.problem import Problem
-from morphomodes.matrix.learning.propagation import doublings, exponential, identity, roll_out, summed_covariance
+from morphomodes.matrix.learning.propagation import identity, roll_out, summed_covariance
 
 RIDGE = 1e-6
 DAMPING = 1e-5
@@ -62,11 +62,8 @@ class Objective:
         return variance * len(self.starts)
 
     def __call__(self, matrix: Tensor) -> Tensor:
-        powers = self.powers(matrix)
+        powers = self.problem.powers(matrix, self.problem.steps + 1)
         return self.misfit(roll_out(powers, self.starts, self.problem.steps + 1)) + self.penalty(matrix, powers)
-
-    def powers(self, matrix: Tensor) -> list[Tensor]:
-        return doublings(exponential(matrix / self.problem.steps), self.problem.steps + 1)
 
     def misfit(self, path: Tensor) -> Tensor:
         distances = (path - self.problem.data[: len(path)]).square() @ self.weights
@@ -138,7 +135,7 @@ def _fitted_starts(problem: Problem, matrix: Tensor, weights: Tensor, missed: Te
     if share.max() < 0.05:
         return problem.data[0]
     nodes = problem.steps + 1
-    powers = doublings(exponential(matrix / problem.steps), nodes)
+    powers = problem.powers(matrix, nodes)
     residuals = (problem.data[:nodes] - roll_out(powers, problem.data[0], nodes)) * problem.training[:nodes, :, None]
     pull = torch.zeros_like(problem.data[0])
     for residual in (residuals * weights).flip(0):

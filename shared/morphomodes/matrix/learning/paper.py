@@ -23,7 +23,7 @@ from morphomodes.matrix.learning.fit import Fit, size_curve
 from morphomodes.matrix.learning.isotropic import damped_start
 from morphomodes.matrix.learning.objective import comparable
 from morphomodes.matrix.learning.problem import Problem
-from morphomodes.matrix.learning.propagation import doublings, exponential, roll_out
+from morphomodes.matrix.learning.propagation import roll_out
 
 _WINDOWS = (0.25, 0.5, 0.75, 1.0)  # shares of the training frames
 _CYCLES = ((0.0, 0.7), (0.7, 0.8), (0.8, 0.9))  # each cycle's part of the work
@@ -31,8 +31,8 @@ _ADAM_STEPS, _ADAM_RATE, _BFGS_STEPS, _LAST_BFGS_STEPS = 15, 0.01, 90, 200
 _DROPPED = 0.2  # the share of the entries that one rise of the threshold removes
 _PRECONDITIONED = 1200  # up to this many entries, BFGS starts from the Gauss-Newton Hessian
 _UNSETTLED = (
-    "The pattern of non-zero entries was still changing after three cycles of thresholding. Lower `prune_threshold` "
-    ", or leave it out."
+    "The pattern of non-zero entries was still changing after three cycles of thresholding. Lower `prune_threshold`, "
+    "or leave it out."
 )
 
 
@@ -60,7 +60,7 @@ class Window:
     def loss(self, matrix: Tensor, nodes: Tensor) -> Tensor:
         """The mean squared distance on these nodes, of the solution from the window's first node."""
         count = int(nodes.any(1).nonzero()[-1]) + 1
-        path = roll_out(doublings(exponential(matrix / self.problem.steps), count), self.data[0], count)
+        path = roll_out(self.problem.powers(matrix, count), self.data[0], count)
         return ((path - self.data[:count]).square() @ self.weights * nodes[:count]).sum() / nodes.sum()
 
     def curvature(self, matrix: Tensor) -> Curvature:

@@ -1,6 +1,6 @@
 """The embryos as learning sees them: scaled, on one grid of even steps, with the training span as the unit of time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import comb
@@ -9,12 +9,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from morphomodes.core.arrays import Bools, Floats
-from morphomodes.data.layout import FIELDS, Layout
+from morphomodes.core.arrays import Floats
+from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
 from morphomodes.matrix.frame_split import FrameSplit
 from morphomodes.matrix.learning.propagation import doublings, exponential, roll_out
-from morphomodes.matrix.scoring import present_fields
 from morphomodes.matrix.system import continuity_matrix
 from morphomodes.parameters.learning import LearnParameters
 
@@ -38,13 +37,13 @@ class Problem:
     """(nodes, embryos): 1 where a node trains, and 0 elsewhere."""
     validation: Tensor
     relative: Tensor
-    """(3, modes): weights that turn squared distances, summed over the training nodes, into each field's error²."""
+    """(fields, modes): what turns squared distances, summed over the training nodes, into each field's error²."""
     conserving: Tensor
     """(modes, modes): mass conservation."""
     free: Tensor
     """(modes, modes): True where an entry may be learned. Elsewhere the matrix is `fixed`."""
     sampling: Tensor | None
-    """(modes,): the variance of the start between samples of the cells, if that is known."""
+    """(modes,): the variance of the start between halves of the cells, if that is known."""
 
     @cached_property
     def fixed(self) -> Tensor:
@@ -88,19 +87,20 @@ class Problem:
     def tensor(self, array: Floats) -> Tensor:
         return _rounded(array, self.data.device)
 
+    def powers(self, matrix: Tensor, nodes: int) -> list[Tensor]:
+        """The powers of one step's propagator that reach this many nodes."""
+        return doublings(exponential(matrix / self.steps), nodes)
+
     def path(self, matrix: Tensor, starts: Tensor | None = None) -> Tensor:
         """The model's trajectories at every node, from the data's own first node unless `starts` is given."""
-        powers = doublings(exponential(matrix / self.steps), len(self.data))
-        return roll_out(powers, self.data[0] if starts is None else starts, len(self.data))
+        return roll_out(self.powers(matrix, len(self.data)), self.data[0] if starts is None else starts, len(self.data))
 
-    def errors(self, path: Tensor) -> dict[str, float | None]:
-        """The root mean square over the fields of the training and the validation error."""
-        errors: dict[str, float | None] = {}
-        for region, nodes in (("training", self.training), ("validation", self.validation)):
+    def errors(self, path: Tensor) -> Iterator[float | None]:
+        """The root mean square over the fields of the training error, and then of the validation error."""
+        for nodes in (self.training, self.validation):
             sizes = self.misfits(torch.zeros_like(path), nodes)
             error = float((self.misfits(path, nodes) / sizes)[sizes > 0].mean().sqrt())
-            errors[region] = error if np.isfinite(error) else None
-        return errors
+            yield error if np.isfinite(error) else None
 
     def misfits(self, path: Tensor, nodes: Tensor) -> Tensor:
         """Each field's squared distance from the data on these nodes, relative to its size on the training nodes."""
@@ -108,28 +108,23 @@ class Problem:
         return self.relative @ distances
 
 
-def pose(
-    embryos: Sequence[Modes],
-    regions: Sequence[FrameSplit],
-    scales: Floats,
-    chosen: LearnParameters,
-    device: torch.device,
-) -> Problem:
+def pose(embryos: Sequence[Modes], splits: Sequence[FrameSplit], scales: Floats, chosen: LearnParameters) -> Problem:
     """The problem for embryos that share their degrees and their radius."""
-    layout = embryos[0].layout
-    spans = [float(np.ptp(modes.times[own.training])) for modes, own in zip(embryos, regions, strict=True)]
-    span, steps = max(spans), _steps(embryos, regions, spans)
-    data, training, validation = _on_grid(embryos, regions, span / steps, 2 * steps + 1)
-    present = _present(embryos)
+    layout, device = embryos[0].layout, torch.device(chosen.device)
+    spans = [float(np.ptp(modes.times[own.training])) for modes, own in zip(embryos, splits, strict=True)]
+    span, steps = max(spans), _steps(embryos, splits, spans)
+    data, training, validation = _on_grid(embryos, splits, span / steps, 2 * steps + 1)
+    fields = [layout.names.index(name) for modes in embryos for name in modes.present]
+    present = np.isin(layout.fields, fields) | (layout.degrees == 0)
     data *= present
     powers = np.einsum("te,tem->m", training, data**2)
-    relative = np.zeros((len(FIELDS), layout.size))
-    for weights, part in zip(relative, map(layout.varying, FIELDS), strict=True):
+    relative = np.zeros((len(layout.names), layout.size))
+    for weights, part in zip(relative, map(layout.varying, layout.names), strict=True):
         weights[part] = scales[part] ** 2 / (powers[part].sum() or np.inf)
     free = np.outer(present & (layout.degrees > 0), present & ((layout.degrees > 0) | chosen.constant_forcing))
     free[layout.rho] &= chosen.mass_conservation == "learned"
-    conserving = continuity_matrix(layout, embryos[0].radius) * span * scales / scales[:, None]
-    sampling = _sampling_variance(embryos, regions)
+    conserving = continuity_matrix(embryos[0]) * span * scales / scales[:, None]
+    sampling = _sampling_variance(embryos, splits)
     return Problem(
         layout,
         scales,
@@ -154,46 +149,36 @@ def _rounded(array: Floats, device: torch.device) -> Tensor:
     return torch.tensor(array.astype(np.float32), dtype=torch.float64, device=device)
 
 
-def _present(embryos: Sequence[Modes]) -> Bools:
-    """The constant mode, and the modes of the fields that some embryo has."""
-    layout = embryos[0].layout
-    fields = [FIELDS.index(name) for modes in embryos for name in present_fields(modes)]
-    present: Bools = np.isin(layout.fields, fields) | (layout.degrees == 0)
-    return present
-
-
-def _steps(embryos: Sequence[Modes], regions: Sequence[FrameSplit], spans: Sequence[float]) -> int:
+def _steps(embryos: Sequence[Modes], splits: Sequence[FrameSplit], spans: Sequence[float]) -> int:
     """One step per frame of the most finely recorded embryo, or fewer where its series has no such detail."""
     wanted = []
-    for modes, own, span in zip(embryos, regions, spans, strict=True):
+    for modes, own, span in zip(embryos, splits, spans, strict=True):
         detail = _MOST_STEPS if modes.n_max is None else max(_SERIES_STEPS, 2 * modes.n_max)
-        wanted.append(min(own.split - own.first - 1, detail) * max(spans) / span)
+        wanted.append(min(own.middle - own.first - 1, detail) * max(spans) / span)
     return min(round(max(wanted) + 1e-6), _MOST_STEPS)
 
 
 def _on_grid(
-    embryos: Sequence[Modes], regions: Sequence[FrameSplit], step: float, most: int
+    embryos: Sequence[Modes], splits: Sequence[FrameSplit], step: float, most: int
 ) -> tuple[Floats, Floats, Floats]:
     """The values at up to `most` nodes, and the masks of the training and the validation nodes."""
-    data, (training, validation) = (
-        np.zeros((most, len(embryos), embryos[0].layout.size)),
-        np.zeros((2, most, len(embryos))),
-    )
-    for index, (modes, own) in enumerate(zip(embryos, regions, strict=True)):
+    data = np.zeros((most, len(embryos), embryos[0].layout.size))
+    training, validation = np.zeros((2, most, len(embryos)))
+    for index, (modes, own) in enumerate(zip(embryos, splits, strict=True)):
         begin = modes.times[own.first]
-        split, end = (min(int((modes.times[frame - 1] - begin) / step + 1e-6) + 1, most) for frame in own[1:])
+        middle, end = (min(int((modes.times[frame - 1] - begin) / step + 1e-6) + 1, most) for frame in own[1:])
         times = np.minimum(begin + step * np.arange(end), modes.times[-1])
         data[:end, index] = modes.replace(replicates=None).at(times).values
-        training[:split, index], validation[split:end, index] = 1, 1
+        training[:middle, index], validation[middle:end, index] = 1, 1
     used = (training + validation).any(axis=1)
     return data[used], training[used], validation[used]
 
 
-def _sampling_variance(embryos: Sequence[Modes], regions: Sequence[FrameSplit]) -> Floats | None:
+def _sampling_variance(embryos: Sequence[Modes], splits: Sequence[FrameSplit]) -> Floats | None:
     """Each mode's variance over the first tenth of the training frames."""
     known = [
-        np.mean(modes.errors[own.first : own.first + (own.split - own.first) // 10 + 1] ** 2, axis=0)
-        for modes, own in zip(embryos, regions, strict=True)
+        np.mean(modes.errors[own.first : own.first + (own.middle - own.first) // 10 + 1] ** 2, axis=0)
+        for modes, own in zip(embryos, splits, strict=True)
         if modes.errors is not None
     ]
     return np.mean(known, axis=0) if known else None

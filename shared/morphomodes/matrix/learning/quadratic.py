@@ -87,8 +87,8 @@ def _refined(model: Polynomial, progress: Progress, *, penalised: bool) -> Polyn
         def loss(values: Tensor) -> Tensor:
             report("fitting the quadratic model", 0.0)
             trial = replace(start, values=values)
-            misfit = objective.misfit(trial.path(nodes, substeps))
-            return misfit + objective.penalty(trial.matrix, objective.powers(trial.matrix)) if penalised else misfit
+            misfit, matrix = objective.misfit(trial.path(nodes, substeps)), trial.matrix
+            return misfit + objective.penalty(matrix, problem.powers(matrix, nodes)) if penalised else misfit
 
         descent = bfgs(loss, start.values, pruning.solver(hessian), 1e-3)
         return replace(start, values=last(descent, start.values, _ITERATIONS))

@@ -1,7 +1,7 @@
 """Refits on resampled cells, which show the couplings that do not depend on the cells that happened to be there.
 
 A random half of the cells differs from the whole as much as the whole differs from another embryo of the same
-kind, so refits on halves scatter as refits on new samples would. Each refit chooses its entries afresh.
+kind, so refits on halves scatter as refits on new embryos would. Each refit chooses its entries afresh.
 """
 
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from morphomodes.matrix.learning.methods import learn_system
 from morphomodes.parameters.learning import LearnParameters
 
 
-def draw(embryos: Sequence[Modes], chosen: LearnParameters) -> list[list[Modes]]:
+def draw_halves(embryos: Sequence[Modes], chosen: LearnParameters) -> list[list[Modes]]:
     """For each refit, one half of each embryo. The stored halves are uncorrelated, so their complements go last."""
     if not chosen.refits:
         return []
@@ -33,16 +33,16 @@ def draw(embryos: Sequence[Modes], chosen: LearnParameters) -> list[list[Modes]]
         drawn.append(
             [modes.replace(values=modes.values + one, replicates=modes.replicates + one) for one in deviations]
         )
-    return [list(sample) for sample in zip(*drawn, strict=True)]
+    return [list(halves) for halves in zip(*drawn, strict=True)]
 
 
-def refit(samples: Sequence[Sequence[Modes]], chosen: LearnParameters, progress: Progress) -> Floats | None:
-    """The matrices (refits, modes, modes), or None if there are no samples."""
+def refit(draws: Sequence[Sequence[Modes]], chosen: LearnParameters, progress: Progress) -> Floats | None:
+    """The matrices (refits, modes, modes), or None if no halves were drawn."""
     matrices = []
-    for index, sample in enumerate(samples):
+    for index, halves in enumerate(draws):
 
         def report(_: str, done: float, index: int = index) -> None:
-            progress(f"refit {index + 1} of {len(samples)} on resampled cells", (index + done) / len(samples))
+            progress(f"refit {index + 1} of {len(draws)} on resampled cells", (index + done) / len(draws))
 
-        matrices.append(learn_system(sample, chosen, report).system.matrix)
+        matrices.append(learn_system(halves, chosen, report).system.matrix)
     return np.array(matrices) if matrices else None
