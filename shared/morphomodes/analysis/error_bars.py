@@ -1,7 +1,7 @@
-"""Sampling errors of quantities derived from modes, from the half-embryo replicates.
+"""Sampling errors of quantities derived from modes, from random halves of the embryo.
 
 A half is `a + e` and its complement `a - e`, where e is distributed as the sampling error of the whole. For a
-quantity f, `(f(a + e) - f(a - e)) / 2` is then a sample of its error, and the mean of the two less `f(a)` a sample of
+quantity f, `(f(a + e) - f(a - e)) / 2` is then one draw of its error, and the mean of the two less `f(a)` one of
 its bias. For a power, that bias is the power of the noise itself.
 """
 
@@ -27,9 +27,9 @@ class Estimate:
     @classmethod
     def of(cls, quantity: Callable[[Floats], Floats], modes: Modes) -> Self:
         """`quantity` takes modes (frames, modes)."""
-        value, replicates = quantity(modes.values), () if modes.replicates is None else modes.replicates
-        halves = np.empty((2, len(replicates), *value.shape))
-        for index, half in enumerate(replicates):
+        value, drawn = quantity(modes.values), () if modes.replicates is None else modes.replicates
+        halves = np.empty((2, len(drawn), *value.shape))
+        for index, half in enumerate(drawn):
             halves[:, index] = quantity(half), quantity(2 * modes.values - half)
         return cls(value, halves)
 
@@ -58,9 +58,9 @@ class Estimate:
         return self.value - np.nan_to_num(self.bias)
 
 
-def mean_over_halves(samples: Floats) -> Floats:
+def mean_over_halves(draws: Floats) -> Floats:
     """The mean over the first axis: NaN if there are no halves."""
-    mean: Floats = samples.mean(axis=0) if len(samples) else np.full(samples.shape[1:], np.nan)
+    mean: Floats = draws.mean(axis=0) if len(draws) else np.full(draws.shape[1:], np.nan)
     return mean
 
 

@@ -7,23 +7,23 @@ from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
+import polars as pl
 
-from morphomodes.analysis.fields import divergence_and_curl_modes, grid_values
-from morphomodes.analysis.tables import unit_of
+from morphomodes.analysis.fields import as_density_or_flux, divergence_and_curl_modes, grid_values, tangent_vectors
+from morphomodes.analysis.tables import column_name, column_units
 from morphomodes.analysis.time_range import select_moment, select_series
 from morphomodes.core.archive import Place
 from morphomodes.core.arrays import Floats, Ints
 from morphomodes.core.progress import Progress, silent
-from morphomodes.data.layout import FIELDS
 from morphomodes.data.modes import Modes
 from morphomodes.parameters.analysis import FieldParameters, VtkParameters
-from morphomodes.sphere.points import east_and_north, from_angles
+from morphomodes.sphere.points import from_angles
 
 _VTK_TYPES = {"f4": "Float32", "i4": "Int32"}
 
 
 def to_pyshtools(modes: Modes, parameters: FieldParameters | None = None, **options: Any) -> dict[str, Any]:
-    """`rho`, `j1` and `j2` at one time, each as orthonormal `pyshtools.SHCoeffs`. `options` are `t` and `l_max`.
+    """Each field at one time, by its name, as orthonormal `pyshtools.SHCoeffs`. `options` are `t` and `l_max`.
 
     `j1` and `j2` are potentials: `J = grad j1 + r x grad j2`, with the gradient on the unit sphere.
     """
@@ -31,31 +31,34 @@ def to_pyshtools(modes: Modes, parameters: FieldParameters | None = None, **opti
 
     moment = select_moment(modes, FieldParameters.resolve(parameters, options))
     return {
-        field: pyshtools.SHCoeffs.from_array(array, normalization="ortho", csphase=1, units=modes.units.of(field))
-        for field, array in zip(FIELDS, _cosine_and_sine(moment), strict=True)
+        field.name: pyshtools.SHCoeffs.from_array(
+            array, normalization="ortho", csphase=1, units=modes.units.spell(field.unit)
+        )
+        for field, array in zip(modes.layout, _cosine_and_sine(moment), strict=True)
     }
 
 
 def write_pyshtools(modes: Modes, place: Place, parameters: FieldParameters | None = None, **options: Any) -> None:
-    """Write a zip of `rho.txt`, `j1.txt` and `j2.txt` at one time. `options` are `t` and `l_max`.
+    """Write a zip of one file per field, such as `rho.txt`, at one time. `options` are `t` and `l_max`.
 
     Such files cannot declare their normalisation, so they are in the one that `SHCoeffs.from_file` assumes: `4pi`,
     which is the modes over `sqrt(4 pi)`.
     """
     moment = select_moment(modes, FieldParameters.resolve(parameters, options))
+    arrays = _cosine_and_sine(moment) / np.sqrt(4 * np.pi)
     degrees_and_orders = list(zip(*np.tril_indices(modes.l_max + 1), strict=True))
     with zipfile.ZipFile(place, "w", zipfile.ZIP_DEFLATED) as bundle:
-        for field, (cosine, sine) in zip(FIELDS, _cosine_and_sine(moment) / np.sqrt(4 * np.pi), strict=True):
+        for name, (cosine, sine) in zip(modes.layout.names, arrays, strict=True):
             lines = [f"{l}, {m}, {cosine[l, m]:.17g}, {sine[l, m]:.17g}\n" for l, m in degrees_and_orders]
-            bundle.writestr(f"{field}.txt", "".join(["# l, m, cosine, sine; normalization='4pi', csphase=1\n", *lines]))
-        units = {"t": modes.units.time} | {field: modes.units.of(field) for field in FIELDS}
+            bundle.writestr(f"{name}.txt", "".join(["# l, m, cosine, sine; normalization='4pi', csphase=1\n", *lines]))
+        units = {"t": modes.units.time} | {field.name: modes.units.spell(field.unit) for field in modes.layout}
         bundle.writestr("about.json", _about(modes, units, t=float(moment.times[0])))
 
 
 def _cosine_and_sine(moment: Modes) -> Floats:
     """(fields, cosine and sine, l, m)."""
     layout = moment.layout
-    arrays = np.zeros((len(FIELDS), 2, layout.l_max + 1, layout.l_max + 1))
+    arrays = np.zeros((len(layout.names), 2, layout.l_max + 1, layout.l_max + 1))
     arrays[layout.fields, (layout.orders < 0).astype(int), layout.degrees, np.abs(layout.orders)] = moment.values[0]
     return arrays
 
@@ -68,50 +71,53 @@ def _about(modes: Modes, units: dict[str, str], **more: float) -> str:
 def write_vtk(
     modes: Modes, place: Place, parameters: VtkParameters | None = None, *, progress: Progress = silent, **options: Any
 ) -> None:
-    """Write a zip of spheres with density, flux, divergence and curl. Unpack it, and open `fields.pvd` in ParaView.
+    """Write a zip of surfaces with the fields, divergence and curl. Unpack it, and open `fields.pvd` in ParaView.
 
     `options` are `start`, `end`, `l_max`, `max_frames` and `rings`.
     """
     chosen = VtkParameters.resolve(parameters, options)
     frames, part = select_series(modes, chosen)
     picked = np.linspace(0, len(frames) - 1, min(len(frames), chosen.max_frames)).round().astype(int)
-    surface, index = _Surface(chosen.rings, modes.radius), ElementTree.Element("VTKFile", type="Collection")
+    mesh, index = _Mesh(chosen.rings), ElementTree.Element("VTKFile", type="Collection")
     collection = ElementTree.SubElement(index, "Collection")
     with zipfile.ZipFile(place, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as bundle:
         for done, row in enumerate(picked):
             progress("writing surfaces", done / len(picked))
             name = f"frame_{frames[row]:05d}.vtp"
-            bundle.writestr(name, surface.file(part.values[row]))
+            bundle.writestr(name, mesh.file(part, row))
             ElementTree.SubElement(collection, "DataSet", timestep=repr(float(part.times[row])), file=name)
         bundle.writestr("fields.pvd", ElementTree.tostring(index, xml_declaration=True))
-        units = {name: unit_of(name, modes.units) for name in ("t", "density", "flux", "divergence", "curl")}
+        names = ["t", "density", "flux", "divergence", "curl", *map(column_name, modes.further)]
+        units = column_units(pl.DataFrame(schema=names), modes.units, layout=modes.layout)
         bundle.writestr("about.json", _about(modes, units))
 
 
-class _Surface:
+class _Mesh:
     """A closed sphere of triangles: the south pole, the rings, then the north pole."""
 
-    def __init__(self, rings: int, radius: float) -> None:
-        self.radius = radius
+    def __init__(self, rings: int) -> None:
         self.latitudes = np.linspace(-np.pi / 2, np.pi / 2, rings + 1)
         self.longitudes = np.linspace(0, 2 * np.pi, 2 * rings, endpoint=False)
         self.vertices = slice(2 * rings - 1, 2 * rings * rings + 1)  # of the whole grid, with each pole once
         self.triangles = _triangles(rings)
 
-    def file(self, values: Floats) -> bytes:
-        """One mode vector as VTK XML poly data."""
-        stack = np.vstack([values, divergence_and_curl_modes(values, self.radius)])
-        (density, divergence, curl), east, north = grid_values(stack, self.latitudes, self.longitudes)
-        grid = self.latitudes[:, None], self.longitudes
-        eastward, northward = east_and_north(*grid)
-        flux = east[0, ..., None] * eastward + north[0, ..., None] * northward
-        points = self._at_vertices(self.radius * from_angles(*grid))
+    def file(self, modes: Modes, frame: int) -> bytes:
+        """One frame as VTK XML poly data."""
+        layout, values, grid = modes.layout, modes.values[frame], (self.latitudes[:, None], self.longitudes)
+        further = [as_density_or_flux(values, layout, field) for field in modes.further]
+        stack = np.vstack([values, divergence_and_curl_modes(values, layout, modes.surface), *further])
+        scalars, east, north = grid_values(stack, self.latitudes, self.longitudes, layout=layout)
+        vectors = tangent_vectors(east, north, *grid)
+        fields = {"density": scalars[0], "flux": vectors[0], "divergence": scalars[1], "curl": scalars[2]}
+        for row, own in enumerate(modes.further, 3):
+            fields[column_name(own)] = (scalars if own.kind == "scalar" else vectors)[row]
+        points = self._at_vertices(modes.surface.positions(from_angles(*grid), modes.times[frame]))
 
         root = ElementTree.Element("VTKFile", type="PolyData", version="0.1", byte_order="LittleEndian")
         counts = {"NumberOfPoints": str(len(points)), "NumberOfPolys": str(len(self.triangles))}
         piece = ElementTree.SubElement(ElementTree.SubElement(root, "PolyData"), "Piece", counts)
         data = ElementTree.SubElement(piece, "PointData", Scalars="density", Vectors="flux")
-        for name, field in {"density": density, "flux": flux, "divergence": divergence, "curl": curl}.items():
+        for name, field in fields.items():
             _add_array(data, name, self._at_vertices(field), "f4")
         _add_array(ElementTree.SubElement(piece, "Points"), "points", points, "f4")
         polygons = ElementTree.SubElement(piece, "Polys")

@@ -1,6 +1,6 @@
-"""Density and flux in real space: `rho = sum of rho_lm Y_lm` and `J = sum of j1_lm Psi_lm + j2_lm Phi_lm`."""
+"""The fields in real space: `rho = sum of rho_lm Y_lm` and `J = sum of j1_lm Psi_lm + j2_lm Phi_lm`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,14 +8,18 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from morphomodes.analysis.error_bars import mean_over_halves
-from morphomodes.analysis.tables import tidy
+from morphomodes.analysis.tables import column_name, components, tidy
 from morphomodes.analysis.time_range import select_moment
 from morphomodes.core.arrays import Floats
-from morphomodes.data.layout import Layout
+from morphomodes.data.layout import Field, Layout
 from morphomodes.data.modes import Modes
 from morphomodes.parameters.analysis import GridParameters, PointParameters
 from morphomodes.sphere.harmonics import scalar_harmonics, vector_harmonics
 from morphomodes.sphere.points import east_and_north, from_angles, to_angles, unit_vectors
+from morphomodes.sphere.surface import Surface
+
+OnSphere = tuple[Floats, Floats, Floats]
+"""A scalar, and the eastward and northward parts of a vector."""
 
 _BASIS_VALUES = 2**17  # harmonics times points held at once
 
@@ -29,34 +33,39 @@ def basis_in_chunks(points: Floats, layout: Layout) -> Iterator[tuple[slice, Flo
         yield run, scalar_harmonics(points[run], layout.l_max), vectors
 
 
-def field_values(values: ArrayLike, points: ArrayLike) -> tuple[Floats, Floats]:
-    """Density (..., points) and flux (..., points, 3) of mode vectors (..., modes), in the directions (points, 3)."""
+def field_values(values: ArrayLike, points: ArrayLike, *, layout: Layout | None = None) -> tuple[Floats, Floats]:
+    """Density (..., points) and flux (..., points, 3) of mode vectors (..., modes), in the directions (points, 3).
+
+    Give `modes.layout` if the vectors hold further fields.
+    """
     modes, directions = np.asarray(values, float), unit_vectors(points)
-    layout = Layout.of_size(modes.shape[-1])
+    layout = layout or Layout.of_size(modes.shape[-1])
     density = np.empty((*modes.shape[:-1], len(directions)))
     flux = np.empty((*density.shape, 3))
     for run, scalars, vectors in basis_in_chunks(directions, layout):
         density[..., run] = modes[..., layout.rho] @ scalars
-        flux[..., run, :] = np.tensordot(modes[..., layout.harmonics :], vectors, 1)
+        flux[..., run, :] = np.tensordot(modes[..., layout.flux], vectors, 1)
     return density, flux
 
 
-def grid_values(values: ArrayLike, latitudes: ArrayLike, longitudes: ArrayLike) -> tuple[Floats, Floats, Floats]:
+def grid_values(
+    values: ArrayLike, latitudes: ArrayLike, longitudes: ArrayLike, *, layout: Layout | None = None
+) -> OnSphere:
     """Density, eastward flux and northward flux of mode vectors (..., modes), each as (..., latitudes, longitudes).
 
-    Angles are in radians. Each ring is a Fourier series, so harmonics are needed on one meridian only.
+    Angles are in radians. Each ring is a Fourier series, so harmonics are needed on one meridian only. Give
+    `modes.layout` if the vectors hold further fields.
     """
     modes = np.asarray(values, float)
-    layout = Layout.of_size(modes.shape[-1])
+    layout = layout or Layout.of_size(modes.shape[-1])
     turns = np.arange(layout.l_max + 1)[:, None] * np.asarray(longitudes, float)
-    rings = ring_series(modes, np.asarray(latitudes, float))
+    rings = ring_series(modes, layout, np.asarray(latitudes, float))
     density, east, north = rings.real @ np.cos(turns) - rings.imag @ np.sin(turns)
     return density, east, north
 
 
-def ring_series(values: Floats, latitudes: Floats) -> np.ndarray:
+def ring_series(values: Floats, layout: Layout, latitudes: Floats) -> np.ndarray:
     """c of shape (3, ..., latitudes, orders): density, east and north are `Re sum over m of c_m exp(i m longitude)`."""
-    layout = Layout.of_size(values.shape[-1])
     meridian = from_angles(latitudes, np.zeros(()))
     northward = east_and_north(latitudes, np.zeros(()))[1]
     series = np.empty((3, *values.shape[:-1], len(latitudes), layout.l_max + 1), complex)
@@ -72,13 +81,26 @@ def ring_series(values: Floats, latitudes: Floats) -> np.ndarray:
     return series
 
 
-def divergence_and_curl_modes(values: Floats, radius: float) -> Floats:
+def as_density_or_flux(values: Floats, layout: Layout, field: Field) -> Floats:
+    """Mode vectors whose density is this field or, if it is a vector, whose flux is. So one sum serves every field."""
+    moved = np.zeros_like(values)
+    place = {"scalar": layout.rho, "gradient": layout.j1, "curl": layout.j2}[field.kind]
+    moved[..., place] = values[..., layout.of(field.name)]
+    return moved
+
+
+def tangent_vectors(east: Floats, north: Floats, latitude: Floats, longitude: Floats) -> Floats:
+    """(..., 3) from the eastward and northward parts at these angles, in radians."""
+    eastward, northward = east_and_north(latitude, longitude)
+    return east[..., None] * eastward + north[..., None] * northward
+
+
+def divergence_and_curl_modes(values: Floats, layout: Layout, surface: Surface) -> Floats:
     """Mode vectors (2, ..., modes) whose densities are `div J` and the outward `curl J`: `-l(l+1)/R` times j1, j2."""
-    layout = Layout.of_size(values.shape[-1])
     l = layout.degrees[layout.j1]
     derived = np.zeros((2, *values.shape))
     derived[..., layout.varying("rho")] = np.stack([values[..., layout.j1], values[..., layout.j2]])
-    derived[..., layout.varying("rho")] *= -l * (l + 1) / radius
+    derived[..., layout.varying("rho")] *= -l * (l + 1) / surface.radius()
     return derived
 
 
@@ -90,8 +112,8 @@ def field_grid(modes: Modes, parameters: GridParameters | None = None, **options
     chosen = GridParameters.resolve(parameters, options)
     moment = select_moment(modes, chosen)
     latitude, longitude = np.linspace(-90, 90, chosen.latitudes), np.linspace(-180, 180, chosen.longitudes)
-    fields = grid_values(_stack(moment), np.radians(latitude), np.radians(longitude))
-    return _table(moment, latitude[:, None], longitude, *fields)
+    angles = np.radians(latitude), np.radians(longitude)
+    return _table(moment, latitude[:, None], longitude, lambda stack: grid_values(stack, *angles, layout=modes.layout))
 
 
 def field_points(modes: Modes, parameters: PointParameters | None = None, **options: Any) -> pl.DataFrame:
@@ -102,29 +124,35 @@ def field_points(modes: Modes, parameters: PointParameters | None = None, **opti
     chosen = PointParameters.resolve(parameters, options)
     moment, points = select_moment(modes, chosen), unit_vectors(chosen.points)
     latitude, longitude = to_angles(points)
-    density, flux = field_values(_stack(moment), points)
-    east, north = ((flux * axis).sum(axis=-1) for axis in east_and_north(latitude, longitude))
-    return _table(moment, np.degrees(latitude), np.degrees(longitude), density, east, north)
+
+    def at_points(stack: Floats) -> OnSphere:
+        density, flux = field_values(stack, points, layout=modes.layout)
+        east, north = ((flux * axis).sum(axis=-1) for axis in east_and_north(latitude, longitude))
+        return density, east, north
+
+    return _table(moment, np.degrees(latitude), np.degrees(longitude), at_points)
 
 
-def _stack(moment: Modes) -> Floats:
-    """The mode vectors that a table needs: the fields, their divergence and curl, then the halves' deviations."""
+def _table(moment: Modes, latitude: Floats, longitude: Floats, summed: Callable[[Floats], OnSphere]) -> pl.DataFrame:
+    """`summed` gives the density and flux of mode vectors at these places."""
+    layout, angles = moment.layout, (np.radians(latitude), np.radians(longitude))
     deviations = moment.values[:0] if moment.replicates is None else moment.replicates[:, 0] - moment.values
-    return np.vstack([moment.values, *divergence_and_curl_modes(moment.values, moment.radius), *deviations])
+    stack = np.vstack([moment.values, deviations])
 
+    def scalar(name: str, values: Floats) -> dict[str, Floats]:
+        return {name: values[0], f"{name}_error": np.sqrt(mean_over_halves(values[1:] ** 2))}
 
-def _table(
-    moment: Modes, latitude: Floats, longitude: Floats, scalars: Floats, east: Floats, north: Floats
-) -> pl.DataFrame:
-    angles = np.radians(latitude), np.radians(longitude)
-    eastward, northward = east_and_north(*angles)
-    points, flux = from_angles(*angles), east[0][..., None] * eastward + north[0][..., None] * northward
-    return tidy(
-        {"t": moment.times[0], "latitude": latitude, "longitude": longitude}
-        | {axis: points[..., i] for i, axis in enumerate("xyz")}
-        | {"density": scalars[0], "density_error": np.sqrt(mean_over_halves(scalars[3:] ** 2))}
-        | {f"flux_{axis}": flux[..., i] for i, axis in enumerate("xyz")}
-        | {"flux_east": east[0], "flux_north": north[0], "flux_magnitude": np.hypot(east[0], north[0])}
-        | {"flux_error": np.sqrt(mean_over_halves(east[3:] ** 2 + north[3:] ** 2))}
-        | {"divergence": scalars[1], "curl": scalars[2]}
-    )
+    def vector(name: str, east: Floats, north: Floats) -> dict[str, Floats]:
+        parts = components(tangent_vectors(east[0], north[0], *angles))
+        parts |= {"east": east[0], "north": north[0], "magnitude": np.hypot(east[0], north[0])}
+        parts["error"] = np.sqrt(mean_over_halves(east[1:] ** 2 + north[1:] ** 2))
+        return {f"{name}_{part}": values for part, values in parts.items()}
+
+    density, *flux = summed(stack)
+    divergence, curl = summed(divergence_and_curl_modes(moment.values[0], layout, moment.surface))[0]
+    columns = {"t": moment.times[0], "latitude": latitude, "longitude": longitude} | components(from_angles(*angles))
+    columns |= scalar("density", density) | vector("flux", *flux) | {"divergence": divergence, "curl": curl}
+    for field in moment.further:
+        name, (values, *along) = column_name(field), summed(as_density_or_flux(stack, layout, field))
+        columns |= scalar(name, values) if field.kind == "scalar" else vector(name, *along)
+    return tidy(columns)

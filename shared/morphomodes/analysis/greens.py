@@ -12,7 +12,7 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from morphomodes.analysis.fields import basis_in_chunks
-from morphomodes.analysis.tables import tidy
+from morphomodes.analysis.tables import components, tidy
 from morphomodes.core.arrays import Floats
 from morphomodes.core.errors import ParameterError
 from morphomodes.core.progress import Progress, silent
@@ -34,23 +34,23 @@ def kernel_values(matrix: ArrayLike, targets: ArrayLike, sources: ArrayLike) -> 
     if len({len(r), len(r_source)} - {1}) > 1:
         raise ParameterError(f"Found {len(r)} targets and {len(r_source)} sources. Give as many of each, or just one.")
     layout, (r, r_source) = Layout.of_size(len(couplings)), np.broadcast_arrays(r, r_source)
-    return _kernels(_responses(couplings, r, layout), np.arange(len(r)), r_source, layout)
+    return _greens_functions(_responses(couplings, r, layout), np.arange(len(r)), r_source, layout)
 
 
 def _responses(matrix: Floats, targets: Floats, layout: Layout) -> Floats:
     """(modes, targets, 3): the change of flux at each target for a unit of each source mode."""
-    rows = matrix[layout.harmonics :].T
+    rows = matrix[layout.flux].T
     return np.concatenate([np.tensordot(rows, vectors, 1) for _, _, vectors in basis_in_chunks(targets, layout)], 1)
 
 
-def _kernels(responses: Floats, target: np.ndarray, sources: Floats, layout: Layout) -> tuple[Floats, Floats]:
-    """Both kernels from each source to the target with the given index."""
-    l = layout.degrees[layout.harmonics :, None, None]
+def _greens_functions(responses: Floats, target: np.ndarray, sources: Floats, layout: Layout) -> tuple[Floats, Floats]:
+    """Both Green's functions from each source to the target with the given index."""
+    l = layout.degrees[layout.flux, None, None]
     m_rho, m_j = np.empty((len(sources), 3)), np.empty((len(sources), 3, 3))
     for run, scalars, vectors in basis_in_chunks(sources, layout):
         response = responses[:, target[run]]
         m_rho[run] = np.einsum("bpi,bp->pi", response[layout.rho], scalars)
-        m_j[run] = response[layout.harmonics :].transpose(1, 2, 0) @ (vectors / (l * (l + 1))).swapaxes(0, 1)
+        m_j[run] = response[layout.flux].transpose(1, 2, 0) @ (vectors / (l * (l + 1))).swapaxes(0, 1)
     return m_rho, m_j
 
 
@@ -70,7 +70,7 @@ def _invariants(m_rho: Floats, m_j: Floats) -> dict[str, Floats]:
 
 
 def kernels_at(model: "Model", parameters: KernelParameters | None = None, **options: Any) -> pl.DataFrame:
-    """Both kernels of the model's matrix at up to 1000 pairs of points. `options` are `targets` and `sources`.
+    """The model's two Green's functions at up to 1000 pairs of points. `options` are `targets` and `sources`.
 
     The two eigenvalues of `M_J` have the real parts `eigenvalue_low` and `eigenvalue_high`, and imaginary parts
     of plus and minus `eigenvalue_imaginary`.
@@ -79,10 +79,10 @@ def kernels_at(model: "Model", parameters: KernelParameters | None = None, **opt
     targets, sources = unit_vectors(chosen.targets), unit_vectors(chosen.sources)
     m_rho, m_j = kernel_values(model.matrix, targets, sources)
     return tidy(
-        {axis: targets[:, i] for i, axis in enumerate("xyz")}
-        | {f"source_{axis}": sources[:, i] for i, axis in enumerate("xyz")}
+        components(targets)
+        | components(sources, "source_")
         | {"angle": np.degrees(angle_between(targets, sources))}
-        | {f"m_rho_{axis}": m_rho[:, i] for i, axis in enumerate("xyz")}
+        | components(m_rho, "m_rho_")
         | {f"m_j_{a}{b}": m_j[:, i, j] for i, a in enumerate("xyz") for j, b in enumerate("xyz")}
         | _invariants(m_rho, m_j)
     )
@@ -91,41 +91,40 @@ def kernels_at(model: "Model", parameters: KernelParameters | None = None, **opt
 def kernel_profiles(
     model: "Model", parameters: ProfileParameters | None = None, *, progress: Progress = silent, **options: Any
 ) -> pl.DataFrame:
-    """The kernels' invariants against angular distance, beside those of active Brownian particles.
+    """The Green's functions' invariants against angular distance, beside those of active Brownian particles.
 
     `_mean` and `_spread` are the mean and standard deviation over all pairs of points at that distance. `_theory` is
-    for particles of the same degrees, whose kernels depend on the distance alone. Their `speed` and
+    for particles of the same degrees, whose functions depend on the distance alone. Their `speed` and
     `rotational_diffusion` are given in the table. `options` are those two and `angles`.
     """
     chosen = ProfileParameters.resolve(parameters, options)
-    speed, diffusion = _nearest_particles(model.matrix, model.radius)
+    speed, diffusion = _nearest_particles(model)
     speed = speed if chosen.speed is None else chosen.speed
     diffusion = diffusion if chosen.rotational_diffusion is None else chosen.rotational_diffusion
     angles = np.linspace(0, 180, chosen.angles)
     ring = np.stack([np.sin(np.radians(angles)), 0 * angles, np.cos(np.radians(angles))], axis=1)
     particles = mean_field_matrix(model.layout.l_max, speed, diffusion, model.radius)
     theory = _invariants(*kernel_values(particles, [0, 0, 1], ring))
-    means, spreads = _over_pairs(model.matrix, np.radians(angles), progress)
+    means, spreads = _over_pairs(model.matrix, model.layout, np.radians(angles), progress)
     columns: dict[str, Any] = {"angle": angles}
     for index, name in enumerate(theory):
         columns |= {f"{name}_mean": means[index], f"{name}_spread": spreads[index], f"{name}_theory": theory[name]}
     return tidy(columns | {"speed": speed, "rotational_diffusion": diffusion})
 
 
-def _nearest_particles(matrix: Floats, radius: float) -> tuple[float, float]:
+def _nearest_particles(model: "Model") -> tuple[float, float]:
     """The speed and rotational diffusion whose mean-field matrix is nearest by least squares. Neither is negative."""
-    layout = Layout.of_size(len(matrix))
+    layout, matrix = model.layout, model.matrix
     pressure = -np.diag(matrix[layout.j1, layout.varying("rho")]).mean()
-    damping = -np.diag(matrix)[layout.harmonics :].mean()
-    return float(np.sqrt(2 * radius * max(0.0, pressure))), float(max(0.0, damping))
+    damping = -np.diag(matrix)[layout.flux].mean()
+    return float(np.sqrt(2 * model.radius * max(0.0, pressure))), float(max(0.0, damping))
 
 
-def _over_pairs(matrix: Floats, angles: Floats, progress: Progress) -> tuple[Floats, Floats]:
+def _over_pairs(matrix: Floats, layout: Layout, angles: Floats, progress: Progress) -> tuple[Floats, Floats]:
     """Means and standard deviations (invariants, angles), by quadrature over the target and the source's bearing.
 
     The rule is exact for the mean trace, and up to degree 4 for its spread too.
     """
-    layout = Layout.of_size(len(matrix))
     degree = max(20, 2 * layout.l_max + 2)
     targets, weights = quadrature(degree)
     bearings = np.linspace(0, 2 * np.pi, degree + 1, endpoint=False)[:, None, None]
@@ -135,10 +134,10 @@ def _over_pairs(matrix: Floats, angles: Floats, progress: Progress) -> tuple[Flo
     responses, shares = _responses(matrix, targets, layout), weights[target] / weights[target].sum()
     moments = []
     for index, angle in enumerate(angles):
-        progress("averaging the kernels", index / len(angles))
+        progress("averaging the Green's functions", index / len(angles))
         sources = (np.cos(angle) * targets + np.sin(angle) * outward).reshape(-1, 3)
-        samples = np.array(list(_invariants(*_kernels(responses, target, sources, layout)).values()))
-        mean = samples @ shares
-        moments.append([mean, np.sqrt((samples - mean[:, None]) ** 2 @ shares)])
+        invariants = np.array(list(_invariants(*_greens_functions(responses, target, sources, layout)).values()))
+        mean = invariants @ shares
+        moments.append([mean, np.sqrt((invariants - mean[:, None]) ** 2 @ shares)])
     means, spreads = np.transpose(moments, (1, 2, 0))
     return means, spreads

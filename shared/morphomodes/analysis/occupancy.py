@@ -8,10 +8,10 @@ that depth.
 import numpy as np
 import polars as pl
 
-from morphomodes import analysis
+from morphomodes.analysis.fields import grid_values
 from morphomodes.core.arrays import Floats
-from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
+from morphomodes.sphere.harmonics import quadrature
 
 LEAST_DENSITY = 0.2
 """Of the even density. Below it a place counts as empty even where the series does not ripple."""
@@ -19,32 +19,33 @@ RIPPLE_HEIGHT = 3.0
 """Times the depth of the deepest trough."""
 
 
-def even_density(radius: float) -> float:
-    """The density of cells that are spread evenly over the sphere."""
-    return 1 / (4 * np.pi * radius**2)
+def even_density(modes: Modes) -> float:
+    """The density of cells that are spread evenly over the surface."""
+    directions, weights = quadrature(8)
+    return float(1 / (weights @ modes.surface.areas(directions)))
 
 
-def field_ranges(values: Floats, radius: float) -> tuple[Floats, Floats, Floats]:
-    """For mode vectors (frames, modes): the least and greatest density over the even one, and the greatest flux."""
-    rings = max(25, 3 * Layout.of_size(values.shape[1]).l_max + 1)
+def field_ranges(modes: Modes) -> Floats:
+    """(3, frames): the least density, the greatest density, and the greatest flux."""
+    rings = max(25, 3 * modes.l_max + 1)
     angles = np.linspace(-np.pi / 2, np.pi / 2, rings), np.linspace(-np.pi, np.pi, 2 * rings - 1)
     found = []
-    for part in np.array_split(values, 1 + len(values) * rings**2 // 500_000):
-        density, east, north = analysis.grid_values(part, *angles)
+    for part in np.array_split(modes.values, 1 + len(modes.times) * rings**2 // 500_000):
+        density, east, north = grid_values(part, *angles, layout=modes.layout)
         found.append([density.min(axis=(1, 2)), density.max(axis=(1, 2)), np.hypot(east, north).max(axis=(1, 2))])
-    least, greatest, flux = np.concatenate(found, axis=1)
-    return least / even_density(radius), greatest / even_density(radius), flux
+    return np.concatenate(found, axis=1)
 
 
-def empty_below(values: Floats, radius: float) -> Floats:
-    """For mode vectors (frames, modes), the density, over the even one, under which a place counts as empty."""
-    least, greatest, _ = field_ranges(values, radius)
+def empty_below(modes: Modes) -> Floats:
+    """For each frame, the density under which a place counts as empty."""
+    least, greatest, _ = field_ranges(modes)
     ripples: Floats = np.minimum(-RIPPLE_HEIGHT * least, greatest / 2)
-    return ripples.clip(min=LEAST_DENSITY)
+    return ripples.clip(min=LEAST_DENSITY * even_density(modes))
 
 
-def placed_defects(modes: Modes, defects: pl.DataFrame) -> pl.DataFrame:
-    """The rows of `find_defects(modes)` that have a place and a charge, with the column `among_cells`."""
-    placed = defects.drop_nulls(["x", "y", "z", "charge"])
-    least = empty_below(modes.values, modes.radius)[placed["frame"].to_numpy()] * even_density(modes.radius)
-    return placed.with_columns(among_cells=placed["density"] >= pl.Series(least))
+def with_among_cells(defects: pl.DataFrame, modes: Modes) -> pl.DataFrame:
+    """The defects of these modes with the column `among_cells`. It is null in a row without a place or a charge."""
+    among = pl.col("density") >= pl.Series(empty_below(modes)[defects["frame"].to_numpy()])
+    return defects.with_columns(
+        among_cells=pl.when(pl.col("x").is_not_null(), pl.col("charge").is_not_null()).then(among)
+    )

@@ -14,19 +14,24 @@ from morphomodes.analysis.error_bars import Estimate, ratio
 from morphomodes.analysis.tables import tidy
 from morphomodes.analysis.time_range import select_series
 from morphomodes.core.arrays import Floats, Ints
-from morphomodes.data.layout import FIELDS, Layout
+from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
 from morphomodes.parameters.analysis import SeriesParameters
 
+SYMMETRIES = {1: "polar", 2: "nematic"}
 CLEAR_LEAD = 3.0  # standard errors; a recording offers many chances for a lead of two by luck
-_ROUNDING = 1e-9  # relative; all that separates a lead from a tie in modes without replicates
+_TIE = 1e-9  # relative; all that separates a lead from a tie in modes without halves
 
 
-def degree_power(values: Floats) -> Floats:
+def degree_power(values: Floats, layout: Layout) -> Floats:
     """`P_l` of modes (..., modes), as (..., fields, degrees from 1)."""
-    l_max = Layout.of_size(values.shape[-1]).l_max
-    squares = (values[..., 1:] ** 2).reshape(*values.shape[:-1], len(FIELDS), l_max * (l_max + 2))
-    return np.add.reduceat(squares, np.arange(1, l_max + 1) ** 2 - 1, axis=-1)
+    squares = np.stack([values[..., layout.varying(name)] for name in layout.names], axis=-2) ** 2
+    return np.add.reduceat(squares, np.arange(1, layout.l_max + 1) ** 2 - 1, axis=-1)
+
+
+def estimated_power(modes: Modes) -> Estimate:
+    """`P_l` as (frames, fields, degrees from 1)."""
+    return Estimate.of(lambda values: degree_power(values, modes.layout), modes)
 
 
 def shares(power: Floats) -> Floats:
@@ -36,18 +41,18 @@ def shares(power: Floats) -> Floats:
 
 def curl_share(power: Floats) -> Floats:
     """`S_curl` from powers (..., fields, degrees). NaN where there is no flux."""
-    return ratio(power[..., 2, :].sum(axis=-1), power[..., 1:, :].sum(axis=(-2, -1)))
+    return ratio(power[..., 2, :].sum(axis=-1), power[..., 1:3, :].sum(axis=(-2, -1)))
 
 
 def spectra(modes: Modes, parameters: SeriesParameters | None = None, **options: Any) -> pl.DataFrame:
-    """The power of `rho`, `j1` and `j2`, one row per frame and degree from 1.
+    """The power of each field, one row per frame and degree from 1.
 
     `_power` is the plain sum of squares, and `_power_noise` the part of it that sampling noise is expected to make.
     `_share` divides by the field's total and `_relative` by its strongest degree. `_error` is one standard deviation.
     `options` are `start`, `end` and `l_max`.
     """
     frames, part = select_series(modes, SeriesParameters.resolve(parameters, options))
-    power = Estimate.of(degree_power, part)
+    power = estimated_power(part)
     share, relative = power.map(shares), power.map(lambda p: ratio(p, p.max(axis=-1, keepdims=True)))
     measures = {
         "power": power.value,
@@ -59,9 +64,8 @@ def spectra(modes: Modes, parameters: SeriesParameters | None = None, **options:
         "relative_error": relative.error,
     }
     index = {"frame": frames[:, None], "t": part.times[:, None], "degree": np.arange(1, part.l_max + 1)}
-    return tidy(
-        index | {f"{field}_{name}": array[:, f] for f, field in enumerate(FIELDS) for name, array in measures.items()}
-    )
+    fields = enumerate(part.layout.names)
+    return tidy(index | {f"{field}_{name}": array[:, f] for f, field in fields for name, array in measures.items()})
 
 
 def observables(modes: Modes, parameters: SeriesParameters | None = None, **options: Any) -> pl.DataFrame:
@@ -72,9 +76,9 @@ def observables(modes: Modes, parameters: SeriesParameters | None = None, **opti
     degree of the density clearly leads. `options` are `start`, `end` and `l_max`.
     """
     frames, part = select_series(modes, SeriesParameters.resolve(parameters, options))
-    power = Estimate.of(degree_power, part)
+    power = estimated_power(part.limited_to(Layout(part.l_max)))
     l = np.arange(1, part.l_max + 1)
-    derivative = (l * (l + 1) / part.radius) ** 2
+    derivative = (l * (l + 1) / part.surface.radius()) ** 2
     weights = np.stack([np.ones(len(l)), derivative, derivative]) / (4 * np.pi)
     means = power.map(lambda p: (p * weights).sum(axis=-1))
     columns: dict[str, Any] = {"frame": frames, "t": part.times}
@@ -91,13 +95,9 @@ def observables(modes: Modes, parameters: SeriesParameters | None = None, **opti
 
 
 def density_power(modes: Modes) -> Estimate:
-    """`P_rho,l` as (frames, degrees from 1), with what is only rounding error beside `rho_0_0` set to zero."""
-
-    def power(values: Floats) -> Floats:
-        found = degree_power(values)[:, 0]
-        return np.where(found > (1e-12 * values[:, :1]) ** 2, found, 0.0)
-
-    return Estimate.of(power, modes)
+    """`P_rho,l` as (frames, degrees from 1), with what is only rounding error set to zero."""
+    least = modes.rounding[modes.layout.rho.start] ** 2
+    return estimated_power(modes).map(lambda power: np.where(power > least, power, 0.0)[..., 0, :])
 
 
 def dominant_degree(power: Estimate) -> Ints:
@@ -105,5 +105,5 @@ def dominant_degree(power: Estimate) -> Ints:
     leader = power.debiased.argmax(axis=-1)
     frames, rivals = np.arange(len(leader)), np.arange(power.value.shape[-1]) != leader[:, None]
     leads = power.map(lambda p: p[..., frames, leader][..., None] - p * rivals)
-    margin = CLEAR_LEAD * np.nan_to_num(leads.error) + _ROUNDING * power.value.max(axis=-1, keepdims=True)
+    margin = CLEAR_LEAD * np.nan_to_num(leads.error) + _TIE * power.value.max(axis=-1, keepdims=True)
     return np.where((leads.debiased > margin).all(axis=-1), leader + 1, 0)

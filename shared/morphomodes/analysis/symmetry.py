@@ -1,25 +1,34 @@
 """When the density changes its dominant symmetry, and when it is most uniform."""
 
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypedDict, get_type_hints
 
 import numpy as np
 import polars as pl
 
 from morphomodes.analysis.error_bars import Estimate
-from morphomodes.analysis.power import density_power, dominant_degree
+from morphomodes.analysis.power import CLEAR_LEAD, SYMMETRIES, density_power, dominant_degree
 from morphomodes.analysis.time_range import select_series
 from morphomodes.core.arrays import Floats
 from morphomodes.data.modes import Modes
 from morphomodes.parameters.analysis import SeriesParameters
 
-_BAND, _CLEAR = 2.0, 3.0  # standard errors
+_BAND = 2.0  # standard errors
 _LEAST_CHANGE = 0.01  # of the fluctuation: errors of the centre, which all halves share, can change it this much
-_SCHEMA = pl.Schema(
-    {"event": pl.String(), "t": pl.Float64(), "t_low": pl.Float64(), "t_high": pl.Float64()}
-    | {"from_degree": pl.Int64(), "to_degree": pl.Int64()}
-    | {"from_symmetry": pl.String(), "to_symmetry": pl.String(), "description": pl.String()}
-)
+
+
+class Event(TypedDict, total=False):
+    """A row of `symmetry_events`."""
+
+    event: str
+    t: float
+    t_low: float | None
+    t_high: float | None
+    from_degree: int | None
+    to_degree: int | None
+    from_symmetry: str | None
+    to_symmetry: str | None
+    description: str
 
 
 def symmetry_events(modes: Modes, parameters: SeriesParameters | None = None, **options: Any) -> pl.DataFrame:
@@ -27,7 +36,7 @@ def symmetry_events(modes: Modes, parameters: SeriesParameters | None = None, **
 
     A change is listed only if one degree leads by three standard errors before it, and another after it. From `t_low`
     to `t_high` the two are within two standard errors of each other, or the fluctuation is within two of its least
-    value. Both are null without replicates. `options` are `start`, `end` and `l_max`.
+    value. Both are null without halves. `options` are `start`, `end` and `l_max`.
     """
     _, part = select_series(modes, SeriesParameters.resolve(parameters, options))
     power = density_power(part)
@@ -37,22 +46,18 @@ def symmetry_events(modes: Modes, parameters: SeriesParameters | None = None, **
         for before, after in pairwise(np.flatnonzero(leaders))
         if leaders[before] != leaders[after]
     ]
-    return pl.DataFrame([*events, _most_uniform(part, power)], _SCHEMA).sort("t", maintain_order=True)
+    return pl.DataFrame([*events, _most_uniform(part, power)], get_type_hints(Event)).sort("t", maintain_order=True)
 
 
-def _symmetry(degree: int) -> str:
-    return {1: "polar", 2: "nematic"}.get(degree, f"degree {degree}")
-
-
-def _change(modes: Modes, power: Estimate, span: slice, old: int, new: int) -> dict[str, Any]:
+def _change(modes: Modes, power: Estimate, span: slice, old: int, new: int) -> Event:
     """The change within `span`, whose first frame is clearly led by degree `old` and whose last by `new`."""
     times, lead = modes.times[span], power.map(lambda p: p[..., span, old - 1] - p[..., span, new - 1])
     crossings = _crossings(times, lead.debiased)
-    event: dict[str, Any] = {"event": "symmetry change", "t": crossings[len(crossings) // 2]}
+    event: Event = {"event": "symmetry change", "t": crossings[len(crossings) // 2]}
     if modes.replicates is not None:
         event["t_low"] = _crossings(times, lead.debiased - _BAND * lead.error)[0]
         event["t_high"] = _crossings(times, lead.debiased + _BAND * lead.error)[-1]
-    before, after = _symmetry(old), _symmetry(new)
+    before, after = (SYMMETRIES.get(degree, f"degree {degree}") for degree in (old, new))
     return event | {
         "from_degree": old,
         "to_degree": new,
@@ -68,22 +73,22 @@ def _crossings(times: Floats, series: Floats) -> Floats:
     return times[i] + (times[i + 1] - times[i]) * series[i] / (series[i] - series[i + 1])
 
 
-def _most_uniform(modes: Modes, power: Estimate) -> dict[str, Any]:
+def _most_uniform(modes: Modes, power: Estimate) -> Event:
     total = power.map(lambda p: p.sum(axis=-1))
     least = int(total.debiased.argmin())
     excess = total.map(lambda p: p - p[..., least, None])
     alike = excess.debiased <= _BAND * np.nan_to_num(excess.error) + 1e-9 * total.value.max()
-    event: dict[str, Any] = {"event": "most uniform", "t": modes.times[least]}
+    event: Event = {"event": "most uniform", "t": modes.times[least]}
     if modes.replicates is not None:
         event["t_low"], event["t_high"] = modes.times[alike][[0, -1]]
-    clear = excess.debiased > _CLEAR * np.nan_to_num(excess.error) + _LEAST_CHANGE * total.value.max()
+    clear = excess.debiased > CLEAR_LEAD * np.nan_to_num(excess.error) + _LEAST_CHANGE * total.value.max()
     if (alike[0] and alike[-1]) or not clear.any():
         return event | {"description": "The density has no clear time of greatest uniformity."}
     edge = " That reaches the edge of the time range, so it need not be a true minimum." if alike[0] | alike[-1] else ""
     return event | {"description": f"The density is most uniform {_when(modes, event)}.{edge}"}
 
 
-def _when(modes: Modes, event: dict[str, Any]) -> str:
+def _when(modes: Modes, event: Event) -> str:
     decimals = max(0, 2 - int(np.floor(np.log10(np.ptp(modes.times)))))
     at = f"at t = {event['t']:.{decimals}f} {modes.units.time}"
     if "t_low" not in event or event["t_low"] == event["t_high"]:

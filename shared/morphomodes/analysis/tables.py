@@ -11,8 +11,10 @@ import polars as pl
 import polars.selectors as cs
 from numpy.typing import ArrayLike
 
+from morphomodes.core.arrays import Floats
 from morphomodes.core.errors import ParameterError
-from morphomodes.core.units import Units
+from morphomodes.core.units import DENSITY, FLUX, RATE, Unit, Units
+from morphomodes.data.layout import Field, Layout
 
 TableFormat = Literal["json", "csv", "parquet"]
 MEDIA_TYPES = {
@@ -21,23 +23,26 @@ MEDIA_TYPES = {
     "parquet": "application/vnd.apache.parquet",
 }
 
-_STATISTIC = re.compile(r"_(error|noise|mean|spread|theory)$")
-# Powers of length and of time, by column name without its statistic.
-_DIMENSIONS = {
-    r"t|t_(low|high|first|last)|elapsed|lifetime|overlap": (0, 1),
-    r"half_width": (1, 0),
-    r"density|rho_\d+_-?\d+": (-2, 0),
-    r"flux|flux_([xyz]|east|north|magnitude)|j[12]_\d+_-?\d+": (-1, -1),
-    r"divergence|curl": (-2, -1),
-    r"rho_power|density_fluctuation": (-4, 0),
-    r"j[12]_power": (-2, -2),
-    r"mean_squared_(divergence|curl)": (-4, -2),
-    r"m_rho_([xyz]|magnitude)": (1, -2),
-    r"m_j_[xyz]{2}|trace|eigenvalue_(low|high|imaginary)|rotational_diffusion": (0, -1),
-    r"speed": (1, -1),
+_STATISTICS = ("error", "noise", "mean", "spread", "theory")
+"""Endings that keep a column's unit."""
+_COMPONENTS = ("x", "y", "z", "east", "north", "magnitude")
+_COLUMNS = {
+    Unit(): ["x", "y", "z"],
+    Unit(time=1): ["t", "t_low", "t_high", "t_first", "t_last", "elapsed", "lifetime", "overlap"],
+    Unit(length=1): ["half_width"],
+    Unit(1, -1): ["speed"],
+    Unit(symbol="deg"): ["latitude", "longitude", "position", "angle", "half_width_angle", "rotation_angle"],
+    Unit(symbol="rad"): ["precision"],
+    DENSITY: ["density"],
+    DENSITY.squared: ["density_fluctuation"],
+    FLUX: ["flux", *(f"flux_{part}" for part in _COMPONENTS)],
+    Unit(-2, -1): ["divergence", "curl"],
+    Unit(-2, -1).squared: ["mean_squared_divergence", "mean_squared_curl"],
+    Unit(1, -2): [f"m_rho_{part}" for part in (*"xyz", "magnitude")],
+    RATE: [f"m_j_{row}{column}" for row in "xyz" for column in "xyz"]
+    + ["trace", "eigenvalue_low", "eigenvalue_high", "eigenvalue_imaginary", "rotational_diffusion"],
 }
-_ANGLES = dict.fromkeys(("latitude", "longitude", "position", "angle", "half_width_angle", "rotation_angle"), "deg")
-_ANGLES["precision"] = "rad"
+_UNITS = {name: unit for unit, names in _COLUMNS.items() for name in names}
 _FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"  # noqa: RUF001 - spreadsheets take the full-width signs too
 
 
@@ -47,28 +52,40 @@ def tidy(columns: Mapping[str, ArrayLike]) -> pl.DataFrame:
     return pl.DataFrame({name: array.ravel() for name, array in zip(columns, arrays, strict=True)}, nan_to_null=True)
 
 
-def column_units(table: pl.DataFrame, units: Units) -> dict[str, str]:
-    """The unit of each column of an analysis table, or of `Modes.table()`. It is empty for pure numbers and text."""
-    return {column: unit_of(column, units) for column in table.columns}
+def components(vectors: Floats, prefix: str = "") -> dict[str, Floats]:
+    """The columns `x`, `y` and `z` of vectors (..., 3)."""
+    return {f"{prefix}{axis}": vectors[..., index] for index, axis in enumerate("xyz")}
 
 
-def unit_of(column: str, units: Units) -> str:
-    quantity = _STATISTIC.sub("", column)
-    powers = next((powers for names, powers in _DIMENSIONS.items() if re.fullmatch(names, quantity)), None)
-    if powers is None:
-        return _ANGLES.get(quantity, "")
-    factors = list(zip((units.length, units.time), powers, strict=True))
-    above = "·".join(unit for unit, power in factors if power > 0) or "1"
-    below = [(unit, -power) for unit, power in factors if power < 0]
-    if not below:
-        return above
-    product = "·".join(unit if power == 1 else _enclosed(unit) + {2: "²", 4: "⁴"}[power] for unit, power in below)
-    is_raised = len(below) == 1 and below[0][1] > 1
-    return f"{above}/{product if is_raised else _enclosed(product)}"
+def column_name(field: Field) -> str:
+    """That of a field's values in space. A field must not take a name that has a meaning already, such as `speed`."""
+    return f"{field.name}_value" if field.name in _UNITS else field.name
 
 
-def _enclosed(unit: str) -> str:
-    return f"({unit})" if " " in unit or "·" in unit else unit
+def column_units(
+    table: pl.DataFrame, units: Units, *, layout: Layout | None = None, columns: Mapping[str, Unit] | None = None
+) -> dict[str, str]:
+    """The unit of each column of an analysis table, or of `Modes.table()`. It is empty for pure numbers and text.
+
+    Give `modes.layout` if the modes have further fields, and in `columns` the units of any columns of your own.
+    """
+    fields, known = {field.name: field for field in layout or Layout(1)}, dict(_UNITS)
+    for name, field in fields.items():
+        own = column_name(field)
+        known |= {f"{name}_power": field.unit.squared, own: field.unit}
+        known |= {f"{own}_{part}": field.unit for part in _COMPONENTS if field.kind != "scalar"}
+    known |= columns or {}
+
+    def unit_of(column: str) -> Unit:
+        stem, _, ending = column.rpartition("_")
+        name, _, degree = stem.rpartition("_")
+        if column in known:
+            return known[column]
+        if name in fields and degree.isdigit() and ending.removeprefix("-").isdigit():  # a mode's label
+            return fields[name].unit
+        return unit_of(stem) if ending in _STATISTICS else Unit()
+
+    return {column: units.spell(unit_of(column)) for column in table.columns}
 
 
 def encode_table(
@@ -78,14 +95,16 @@ def encode_table(
     *,
     units_in_header: bool = True,
     extra: Mapping[str, Any] | None = None,
+    layout: Layout | None = None,
+    columns: Mapping[str, Unit] | None = None,
 ) -> bytes:
-    """A table as the bytes of a file, with its units.
+    """A table as the bytes of a file, with its units. `layout` and `columns` are as in `column_units`.
 
     JSON is `{"columns": [...], "units": {...}, "rows": [{...}, ...]}` with the keys of `extra`. Parquet has `units`
     and those keys as JSON in its metadata. A CSV header reads `t [min]`, unless `units_in_header` is off, and text that
     a spreadsheet would run as a formula gets a leading apostrophe.
     """
-    named = column_units(table, units)
+    named = column_units(table, units, layout=layout, columns=columns)
     facts = {**(extra or {}), "units": named}
     file = io.BytesIO()
     if format == "json":
@@ -102,7 +121,7 @@ def encode_table(
         safe.columns = [re.sub(_FORMULA, r"'\1", header) for header in headers]
         safe.write_csv(file, quote_style=_quote_style(safe))
     else:
-        raise ParameterError(f"format is {format!r}. Choose from: {', '.join(MEDIA_TYPES)}.")
+        raise ParameterError(f"`format` is {format!r}. Choose from: {', '.join(MEDIA_TYPES)}.")
     return file.getvalue()
 
 

@@ -16,6 +16,21 @@ class Source(TypedDict, total=False):
     sha256: str
 
 
+class Alignment(TypedDict):
+    align_rotation: bool
+    align_radius: bool
+    align_time: bool
+    min_overlap: float
+    reference: str
+    rotation: list[list[float]]
+    angle: float
+    time_shift: float
+    radius_before: float
+    overlap: float
+    distance_before: float
+    distance: float
+
+
 class Provenance(TypedDict, total=False):
     source: Source
     read: Settings
@@ -25,7 +40,7 @@ class Provenance(TypedDict, total=False):
     quality: QualitySummary
     coarsen: Settings
     choose_parameters: Settings
-    align: Settings
+    align: Alignment
     embryos: "list[Provenance]"
     """Of a model that several embryos trained. Each has its `name`."""
     name: str

@@ -5,10 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from morphomodes.core.arrays import Floats
-from morphomodes.data.layout import FIELDS
 from morphomodes.data.modes import Modes
 from morphomodes.figures import style
-from morphomodes.figures.labels import DEGREE, TITLES, number, plain, scaled_unit, with_unit
+from morphomodes.figures.labels import DEGREE, field_title, plain, scaled_unit, with_unit
+from morphomodes.figures.wording import number
 from morphomodes.parameters.coarsening import CoarsenParameters
 from morphomodes.sphere.smoothing import degree_gains, half_width, kernel_profile
 
@@ -16,20 +16,20 @@ _MOST_RULED = 10
 
 
 def mode_heat_map(modes: Modes) -> Figure:
-    """Every mode of degree 1 and up over time, for the three fields. Within a degree, m runs from -l downward to l."""
-    figure, row = style.panels(1, 3, height=2.1, key=0.1, below=0.95)
+    """Every mode of degree 1 and up over time, for each field. Within a degree, m runs from -l downward to l."""
+    figure, grid = style.field_panels(modes.layout, height=2.1, key=0.1, below=0.95)
     # Every degree gets the same height, or the low ones, which matter most, would shrink to a line at high l_max.
     l, m = modes.layout.degrees[modes.layout.j1], modes.layout.orders[modes.layout.j1]
     rows = np.append(l + (m + l) / (2 * l + 1), modes.l_max + 1) - 0.5
-    for field, axes in zip(FIELDS, row, strict=True):
-        values = modes.values[:, modes.layout.varying(field)].T
+    for field, axes in grid:
+        values = modes.values[:, modes.layout.varying(field.name)].T
         size = np.abs(values[:, style.inner(len(modes.times))]).max()
-        factor, unit = scaled_unit(size, modes.units.of(field))
+        factor, unit = scaled_unit(size, modes.units.spell(field.unit))
         peak = size / factor or 1.0
         image = axes.pcolorfast(
             cell_edges(modes.times), rows, values / factor, cmap=style.SIGNED, vmin=-peak, vmax=peak
         )
-        style.over_time(axes, modes.times, modes.units, TITLES[field], f"Degree {DEGREE}", indent=0.2)
+        style.over_time(axes, modes.times, modes.units, field_title(field.name), f"Degree {DEGREE}", indent=0.2)
         _mark_degrees(axes, modes.l_max)
         left, top, width, height = style.box(axes)
         extend = "both" if np.abs(values).max() > size else "neither"

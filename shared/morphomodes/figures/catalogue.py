@@ -50,12 +50,12 @@ class _Request:
 
     @property
     def truncated(self) -> list[Modes]:
-        return [each.truncated(self.chosen.l_max) if self.chosen.l_max else each for each in self.embryos]
+        return [each.truncated(self.chosen.l_max or each.l_max) for each in self.embryos]
 
     @property
     def time(self) -> float | None:
         if self.chosen.times is not None and len(self.chosen.times) > 1:
-            raise ParameterError(f"This figure shows one time, and times has {len(self.chosen.times)}. Give one.")
+            raise ParameterError(f"This figure shows one time, and `times` has {len(self.chosen.times)}. Give one.")
         return self.chosen.times[0] if self.chosen.times else None
 
     @property

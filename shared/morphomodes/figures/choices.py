@@ -13,8 +13,9 @@ from matplotlib.ticker import MaxNLocator
 from morphomodes.analysis import ParameterStudy
 from morphomodes.figures import style
 from morphomodes.figures.amplitudes import cell_edges
-from morphomodes.figures.labels import number, plain, with_unit
+from morphomodes.figures.labels import plain, with_unit
 from morphomodes.figures.series import column, scaled_series
+from morphomodes.figures.wording import number
 
 _CHOSEN: dict[str, Any] = {
     "linestyle": "",

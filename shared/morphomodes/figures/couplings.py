@@ -1,4 +1,4 @@
-"""The model itself: its matrix, its eigenvalues, and its kernels in real space."""
+"""The model itself: its matrix, its eigenvalues, and its Green's functions."""
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -8,10 +8,11 @@ from matplotlib.patches import Patch
 
 from morphomodes import analysis
 from morphomodes.core.arrays import Floats
-from morphomodes.data.layout import FIELDS, Layout
+from morphomodes.data.layout import Layout
 from morphomodes.figures import style
-from morphomodes.figures.labels import SYMBOLS, amount, number, plain, power_of_ten, scaled_unit, with_unit
+from morphomodes.figures.labels import SYMBOLS, plain, scaled_unit, with_unit
 from morphomodes.figures.series import column
+from morphomodes.figures.wording import amount, number, power_of_ten
 from morphomodes.matrix.model import Model
 
 _SIDE = 2.48  # inches
@@ -58,9 +59,9 @@ def _mark_blocks(axes: Axes, layout: Layout) -> None:
     for rule in (axes.hlines, axes.vlines):
         rule(starts, -0.5, layout.size - 0.5, color=style.PALE, linewidth=0.3)
         rule(fields, -0.5, layout.size - 0.5, color=style.INK, linewidth=0.6)
-    middles = [np.flatnonzero(layout.fields == index).mean() for index in range(len(FIELDS))]
+    middles = [np.flatnonzero(layout.fields == index).mean() for index in range(len(layout.names))]
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_ticks(middles, [SYMBOLS[field] for field in FIELDS])
+        axis.set_ticks(middles, [SYMBOLS[name] for name in layout.names])
     axes.tick_params(length=0, labelsize=style.FONT)
     axes.tick_params(axis="y", labelrotation=90)
     axes.spines[["top", "right"]].set_visible(True)
@@ -94,7 +95,7 @@ def eigenvalue_plane(model: Model) -> Figure:
 
 
 def greens_functions(model: Model) -> Figure:
-    """The model's real-space kernels against angular distance, beside those of the nearest active particles.
+    """The model's Green's functions against angular distance, beside those of the nearest active particles.
 
     Lines are means over all pairs of points at a distance, and bands their standard deviation.
     """

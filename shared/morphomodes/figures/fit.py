@@ -1,8 +1,7 @@
-"""A model's own solution beside the data that it starts from."""
+"""A model's own solution, drawn beside the data that it starts from."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -12,14 +11,16 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
+from morphomodes.analysis.fit import Fit
+from morphomodes.analysis.time_range import snapshots
 from morphomodes.core.arrays import Floats
 from morphomodes.core.errors import ParameterError
-from morphomodes.data.layout import FIELDS
 from morphomodes.data.modes import Modes
 from morphomodes.figures import style
-from morphomodes.figures.labels import clock, mode_name, moment, scaled_unit
-from morphomodes.figures.maps import chosen_times, snapshots
+from morphomodes.figures.labels import mode_name, moment, scaled_unit
+from morphomodes.figures.maps import chosen_times
 from morphomodes.figures.sheet import MapSheet, View, views
+from morphomodes.figures.wording import clock
 from morphomodes.matrix.model import Model
 from morphomodes.parameters.figures import MapParameters
 
@@ -27,42 +28,12 @@ DIVERGED = "Model: diverged before this time"
 _MODES_PER_FIELD = 2
 
 
-@dataclass(frozen=True)
-class Fit:
-    """The data, the model's solution from the data's first training frame, and the model's score on the data."""
-
-    data: Modes
-    """With the model's degrees only, so that like is compared with like."""
-    solution: Modes
-    """It ends early if it diverges."""
-    score: dict[str, Any]
-    learned: bool
-    """Whether the model was learned from this data."""
-
-    @classmethod
-    def of(cls, model: Model, modes: Modes) -> Self:
-        score, data = model.score(modes), modes.truncated(model.layout.l_max)
-        try:
-            solution = model.simulate(modes)
-        except ParameterError:  # scoring has accepted the modes, so the solution diverges within one step
-            solution = snapshots(data, np.array([score["times"]["start"]]), None)
-        return cls(data, solution, score, any(_same(score, own) for own in model.summary()["embryos"]))
-
-    def views(self, times: Floats, titles: Sequence[str], chosen: MapParameters) -> list[View]:
-        """The solution at those of the times that it reaches."""
-        reached = times[times <= self.solution.times[-1]]
-        if not len(reached):
-            return []
-        return views(snapshots(self.solution, reached, chosen.l_max), titles[: len(reached)], chosen.defects)
-
-
-def _same(score: dict[str, Any], other: dict[str, Any]) -> bool:
-    """Whether two scores are of the same data, turned the same way. Their names would not tell."""
-    first, second = (
-        np.array([list(each["errors"]["training"][guess].values()) for guess in ("model", "hold")], float)
-        for each in (score, other)
-    )
-    return np.allclose(first, second, rtol=1e-4, atol=1e-6, equal_nan=True)
+def solved_views(fit: Fit, times: Floats, titles: Sequence[str], chosen: MapParameters) -> list[View]:
+    """The solution at those of the times that it reaches."""
+    reached = times[times <= fit.solution.times[-1]]
+    if not len(reached):
+        return []
+    return views(snapshots(fit.solution, reached, chosen.l_max), titles[: len(reached)], chosen.defects)
 
 
 def model_curves(model: Model, modes: Modes) -> Figure:
@@ -77,7 +48,7 @@ def fit_curves(fit: Fit) -> Figure:
     data, solution, split = fit.data, fit.solution, fit.score["times"]["split"] if fit.learned else None
     figure, grid = style.panels(_MODES_PER_FIELD, 3, height=1.2)
     sizes = np.square(data.values).sum(axis=0)
-    for column, field in enumerate(FIELDS):
+    for column, field in enumerate(data.layout.names):
         part = data.layout.varying(field)
         for row, mode in enumerate(part.start + np.argsort(-sizes[part], kind="stable")[:_MODES_PER_FIELD]):
             _compare(grid[3 * row + column], data, solution, int(mode), split)
@@ -95,8 +66,8 @@ def fit_curves(fit: Fit) -> Figure:
 
 
 def _compare(axes: Axes, data: Modes, solution: Modes, mode: int, split: float | None) -> None:
-    field = FIELDS[data.layout.fields[mode]]
-    factor, unit = scaled_unit(data.values[:, mode], data.units.of(field))
+    field = list(data.layout)[data.layout.fields[mode]]
+    factor, unit = scaled_unit(data.values[:, mode], data.units.spell(field.unit))
     measured = data.values[:, mode] / factor
     error = None if data.errors is None else data.errors[:, mode] / factor
     style.curve(axes, data.times, measured, error, color=style.INK, linewidth=1.0)
@@ -135,7 +106,7 @@ def fit_maps(fit: Fit, times: ArrayLike | None, chosen: MapParameters) -> Figure
         )
     measured, columns = snapshots(fit.data, wanted, chosen.l_max), min(len(wanted), 3)
     moments = [moment(time, measured.units) for time in wanted]
-    solved = fit.views(wanted, [f"Model, {when}" for when in moments], chosen)
+    solved = solved_views(fit, wanted, [f"Model, {when}" for when in moments], chosen)
     shape = (1, 2) if columns == 1 else (2 * -(-len(wanted) // columns), columns)
     sheet = MapSheet(measured, chosen, *shape, beside=solved)
     for index, view in enumerate(views(measured, [f"Data, {when}" for when in moments], chosen.defects)):

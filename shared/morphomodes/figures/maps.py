@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from morphomodes.analysis.time_range import without_false_flux
+from morphomodes.analysis.time_range import snapshots
 from morphomodes.core.arrays import Floats, Ints
 from morphomodes.core.errors import ParameterError
 from morphomodes.data.modes import Modes
@@ -31,7 +31,7 @@ def chosen_times(available: Floats, times: ArrayLike | None, count: int) -> Floa
         return available[spread_frames(len(available), count, trimmed(len(available)))]
     wanted = np.unique(np.asarray(times, float))
     if not len(wanted):
-        raise ParameterError("times is empty. Give at least one time, or leave it out.")
+        raise ParameterError("`times` is empty. Give at least one time, or leave it out.")
     return wanted
 
 
@@ -41,18 +41,12 @@ def caveat(modes: Modes, time: float) -> str:
     return "" if modes.n_max is None or inner[0] <= time <= inner[-1] else ", flow uncertain"
 
 
-def snapshots(modes: Modes, times: Floats, l_max: int | None) -> Modes:
-    """The modes at these times and up to this degree, without the replicates that a map has no use for."""
-    moments = without_false_flux(modes.replace(replicates=None)).at(times)
-    return moments if l_max is None else moments.truncated(l_max)
-
-
 def field_maps(
     modes: Modes, times: ArrayLike | None = None, parameters: MapParameters | None = None, **options: Any
 ) -> Figure:
     """Mollweide maps at these times (by default four), with +z at the top and +x in the middle.
 
-    `options` are `field` ("density" or "flux"), `l_max`, `streamlines` and `defects`.
+    `options` are `field` ("density", "flux" or the name of any field), `l_max`, `streamlines` and `defects`.
     """
     chosen = MapParameters.resolve(parameters, options)
     shown = snapshots(modes, chosen_times(modes.times, times, 4), chosen.l_max)
@@ -76,8 +70,7 @@ def degree_build_up(
 
 
 def _sheet(scale: Modes, shown: list[View], chosen: MapParameters) -> Figure:
-    columns = 2 if len(shown) == 4 else min(len(shown), 3)
-    sheet = MapSheet(scale, chosen, -(-len(shown) // columns), columns)
+    sheet = MapSheet(scale, chosen, *style.grid_shape(len(shown)))
     for slot, view in enumerate(shown):
         sheet.show(slot, view)
     return sheet.figure

@@ -13,15 +13,17 @@ from typing import Any
 
 from PIL import Image
 
+from morphomodes.analysis.fit import Fit
+from morphomodes.analysis.time_range import snapshots
 from morphomodes.core.errors import LimitError, MorphomodesError, ParameterError
 from morphomodes.core.progress import Progress, silent
 from morphomodes.data.cells import Cells
 from morphomodes.data.modes import Modes
 from morphomodes.figures import embryo, mollweide, style
 from morphomodes.figures.catalogue import check_request
-from morphomodes.figures.fit import DIVERGED, Fit
+from morphomodes.figures.fit import DIVERGED, solved_views
 from morphomodes.figures.labels import moment
-from morphomodes.figures.maps import caveat, snapshots, spread_frames
+from morphomodes.figures.maps import caveat, spread_frames
 from morphomodes.figures.sheet import MapSheet, views
 from morphomodes.matrix.model import Model
 from morphomodes.parameters.figures import MOVIES, MovieName, MovieParameters
@@ -83,7 +85,7 @@ def _frames(
     moments = [moment(time, data.units) + caveat(data, time) for time in times]
     progress("finding defects", 0.0)
     measured = views(shown, [f"Data, {when}" for when in moments] if model else moments, chosen.defects)
-    solved = fit.views(times, ["Model"] * len(times), chosen) if fit else []
+    solved = solved_views(fit, times, ["Model"] * len(times), chosen) if fit else []
     sheet = MapSheet(shown, chosen, 1, 2 if model or cells else 1, beside=solved, moving=True)
     for index, view in enumerate(measured):
         progress("drawing frames", (index + 1) / (len(measured) + 1))
@@ -133,7 +135,7 @@ def _write_gif(path: Path, frames: Iterator[Image.Image], chosen: MovieParameter
     if first.width * first.height * chosen.frames > _MOST_GIF_PIXELS:
         raise LimitError(
             f"A GIF of {chosen.frames} frames at {chosen.dpi} dpi has more than {_MOST_GIF_PIXELS // 10**6} million "
-            "pixels. Lower frames or dpi, or install ffmpeg and ask for an MP4."
+            "pixels. Lower `frames` or `dpi`, or install ffmpeg and ask for an MP4."
         )
     # The colour bar and the legend hold every colour, so the first frame's palette serves all, and nothing flickers.
     palette = first.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)

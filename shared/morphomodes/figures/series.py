@@ -14,18 +14,18 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from morphomodes import analysis
-from morphomodes.analysis.occupancy import placed_defects
+from morphomodes.analysis.occupancy import with_among_cells
+from morphomodes.analysis.power import SYMMETRIES
 from morphomodes.core.arrays import Floats
 from morphomodes.core.units import Units
-from morphomodes.data.layout import FIELDS
 from morphomodes.data.modes import Modes
 from morphomodes.figures import style
-from morphomodes.figures.labels import DEGREE, TITLES, plain, scaled_unit, with_unit
+from morphomodes.figures.labels import DEGREE, field_title, plain, scaled_unit, with_unit
+from morphomodes.studies.overlay import overlay_embryos
 
 _NAMED_DEGREES = 5
 _LOST_IN_NOISE = 0.8
 """The sampling error of a power, as a share of it."""
-_SYMMETRIES = {1: "polar", 2: "nematic"}
 _NOISE: dict[str, Any] = {"linewidth": 0.7, "linestyle": (0, (1, 1.5))}
 _COMPARED = {
     "density_fluctuation": "Density fluctuation",
@@ -74,36 +74,34 @@ def _error_entry(modes: Modes) -> list[tuple[Artist, str]]:
 
 
 def power_spectra(modes: Modes, relative: bool = False) -> Figure:
-    """The power of each degree over time for the three fields, or with `relative` its share of the field's power.
+    """The power of each degree over time for each field, or with `relative` its share of the field's power.
 
     Triangles mark where the dominant symmetry of the density changes.
     """
     table = analysis.spectra(modes)
     degrees = table.partition_by("degree", maintain_order=True)
     named = len(degrees) if len(degrees) <= _NAMED_DEGREES else _NAMED_DEGREES - 1
-    figure, row = style.panels(1, 3)
-    for field, axes in zip(FIELDS, row, strict=True):
-        name = f"{field}_{'share' if relative else 'power'}"
+    figure, grid = style.field_panels(modes.layout)
+    for field, axes in grid:
+        name = f"{field.name}_{'share' if relative else 'power'}"
         draw = band if relative else _fading_band
         lines = [draw(axes, part, name, **style.line_style(index)) for index, part in enumerate(degrees[:named])]
         rest = [np.column_stack([modes.times, column(part, name)]) for part in degrees[named:]]
         axes.add_collection(LineCollection(rest, colors=style.GREY, linewidths=0.3, zorder=1), autolim=False)
-        unit = plain(analysis.column_units(table, modes.units)[name])
-        style.over_time(
-            axes, modes.times, modes.units, TITLES[field], with_unit("Share" if relative else "Power", unit)
-        )
-        if not (table[f"{field}_power"] > 0).any():
+        label = "Share" if relative else with_unit("Power", plain(modes.units.spell(field.unit.squared)))
+        style.over_time(axes, modes.times, modes.units, field_title(field.name), label)
+        if not (table[f"{field.name}_power"] > 0).any():
             style.remark(axes, "zero at all times")
         elif not relative:
             style.logarithmic(axes, np.concatenate([column(part, name) for part in degrees[:named]]))
         if relative:
             axes.set_ylim(0, 1.02)
-    entries = [(line, with_unit(f"{DEGREE} = {l}", _SYMMETRIES.get(l, ""))) for l, line in enumerate(lines, 1)]
+    entries = [(line, with_unit(f"{DEGREE} = {l}", SYMMETRIES.get(l, ""))) for l, line in enumerate(lines, 1)]
     if rest:
         entries.append((Line2D([], [], color=style.GREY, linewidth=0.4), f"{DEGREE} = {named + 1} to {modes.l_max}"))
     if modes.replicates is not None and not relative:
         entries.append((Line2D([], [], color=style.BLUE, linewidth=0.7, alpha=0.35), "lost in noise"))
-    style.legend(figure, entries + _error_entry(modes) + _mark_changes(row[0], modes))
+    style.legend(figure, entries + _error_entry(modes) + _mark_changes(grid[0][1], modes))
     return style.stamp(figure, modes.simulated)
 
 
@@ -158,6 +156,8 @@ def curl_share(axes: Axes, table: pl.DataFrame, units: Units) -> None:
 def defect_history(modes: Modes, defects: pl.DataFrame | None = None) -> Figure:
     """The number of defects over time, where they lie, and the curl share. `defects` is `find_defects(modes)`."""
     defects = analysis.find_defects(modes) if defects is None else defects
+    if "among_cells" not in defects:  # stored by release 0.1.0
+        defects = with_among_cells(defects, modes)
     figure, (number, where, share) = style.panels(1, 3)
     entries = _defect_panels(number, where, modes, defects)
     curl_share(share, analysis.observables(modes), modes.units)
@@ -173,9 +173,7 @@ def defects_alone(modes: Modes, defects: pl.DataFrame) -> Figure:
 
 
 def _defect_panels(number: Axes, where: Axes, modes: Modes, defects: pl.DataFrame) -> list[tuple[Artist, str]]:
-    counts, placed = analysis.defect_counts(defects), placed_defects(modes, defects)
-    total = column(counts, "count")
-    among = np.bincount(placed.filter("among_cells")["frame"].to_numpy(), minlength=len(total)) + 0 * total
+    total, among = (column(analysis.defect_counts(defects, among_cells=only), "count") for only in (None, True))
     everywhere = style.curve(number, modes.times, total, color=style.GREY, linewidth=0.7, drawstyle="steps-mid")
     inside = style.curve(number, modes.times, among, color=style.INK, drawstyle="steps-mid")
     style.over_time(number, modes.times, modes.units, "Number of defects", "Defects")
@@ -189,8 +187,8 @@ def _defect_panels(number: Axes, where: Axes, modes: Modes, defects: pl.DataFram
         ("positive", style.ORANGE, 1.8, pl.col("among_cells") & (pl.col("charge") >= 0)),
         ("negative", style.BLUE, 1.8, pl.col("among_cells") & (pl.col("charge") < 0)),
     ):
-        places = placed.filter(rule).select("t", "latitude").to_numpy().T
-        where.plot(*places, "o", color=colour, markersize=size, markeredgewidth=0, rasterized=len(placed) > 5000)
+        places = defects.filter(rule).select("t", "latitude").to_numpy().T
+        where.plot(*places, "o", color=colour, markersize=size, markeredgewidth=0, rasterized=len(defects) > 5000)
         entries.append((Line2D([], [], linestyle="", marker="o", markersize=3, color=colour), label))
     style.over_time(where, modes.times, modes.units, "Where they lie", "Latitude (°)")
     where.set(ylim=(-94, 94), yticks=[-90, -45, 0, 45, 90])
@@ -199,7 +197,7 @@ def _defect_panels(number: Axes, where: Axes, modes: Modes, defects: pl.DataFram
 
 def embryo_comparison(embryos: Sequence[Modes]) -> Figure:
     """Observables of several embryos, overlaid. None depends on how an embryo is turned."""
-    table, units = analysis.overlay_embryos(embryos), embryos[0].units
+    table, units = overlay_embryos(embryos), embryos[0].units
     parts = table.partition_by("embryo", maintain_order=True)
     columns = min(len(parts), 3)
     figure, grid = style.panels(2, 3, height=1.2, key=0.1 + 0.15 * -(-len(parts) // columns))

@@ -15,14 +15,16 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Ellipse, Patch
 
 from morphomodes import analysis
-from morphomodes.analysis.occupancy import empty_below, even_density, field_ranges, placed_defects
+from morphomodes.analysis.fields import as_density_or_flux, tangent_vectors
+from morphomodes.analysis.occupancy import empty_below, even_density, field_ranges
+from morphomodes.analysis.time_range import frames_of
 from morphomodes.core.arrays import Floats
-from morphomodes.data.layout import Layout
+from morphomodes.core.errors import ParameterError
 from morphomodes.data.modes import Modes
 from morphomodes.figures import mollweide, streamlines, style
-from morphomodes.figures.labels import number, plain, scaled_unit, with_unit
-from morphomodes.parameters.figures import FieldName, MapParameters
-from morphomodes.sphere.points import east_and_north
+from morphomodes.figures.labels import field_title, plain, scaled_unit, with_unit
+from morphomodes.figures.wording import number
+from morphomodes.parameters.figures import MapParameters
 
 NEGATIVE, FLOW, FAINT_FLOW = "#d9d4ec", "#22303f", "#b4b9c2"
 MARKS: dict[str, dict[str, Any]] = {
@@ -33,35 +35,38 @@ MARKS: dict[str, dict[str, Any]] = {
 }
 FLAWS = {"degenerate": "degenerate flux", "zero-field": "no flux", "unresolved": "some defects unresolved"}
 
+_COLOURS = {"density": ("YlOrBr", 0.0, 0.7), "flux": ("GnBu", 0.0, 0.72)}
+_SIGNED = 0.2  # a field whose trough is this deep beside its peak gets colours for both signs
 _TITLE, _GAP, _KEY = 0.22, 0.16, 0.68  # inches
 _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
 class View:
-    """What one map shows: a mode vector, its defects with their `among_cells`, and a title."""
+    """What one map shows: one frame, its defects, and a title."""
 
     title: str
-    values: Floats
+    modes: Modes
     defects: pl.DataFrame | None = None
 
 
 def views(modes: Modes, titles: Sequence[str], with_defects: bool) -> list[View]:
     """One view per frame. A title says so if the frame's defects could not all be found."""
+    frames = [frames_of(modes, slice(frame, frame + 1)) for frame in range(len(titles))]
     if not with_defects:
-        return [View(title, values) for title, values in zip(titles, modes.values, strict=True)]
-    defects = analysis.find_defects(modes)
-    placed, status = placed_defects(modes, defects), dict(defects.select("frame", "status").iter_rows())
+        return list(map(View, titles, frames))
+    found = analysis.find_defects(modes).partition_by("frame", maintain_order=True)
     return [
-        View(with_unit(title, FLAWS.get(status.get(frame, "ok"), "")), values, placed.filter(pl.col("frame") == frame))
-        for frame, (title, values) in enumerate(zip(titles, modes.values, strict=True))
+        View(with_unit(title, FLAWS.get(defects["status"][0], "")), frame, defects)
+        for title, frame, defects in zip(titles, frames, found, strict=True)
     ]
 
 
-def field_colours(field: FieldName) -> Colormap:
+def field_colours(field: str, signed: bool = False) -> Colormap:
     """From light to middling, so that dark streamlines show on all of it."""
-    name, darkest = ("YlOrBr", 0.7) if field == "density" else ("GnBu", 0.72)
-    return ListedColormap(mpl.colormaps[name](np.linspace(0, darkest, 256))).with_extremes(under=NEGATIVE)
+    name, first, last = ("RdBu_r", 0.15, 0.85) if signed else _COLOURS.get(field, ("RdPu", 0.0, 0.65))
+    colours = ListedColormap(mpl.colormaps[name](np.linspace(first, last, 256)))
+    return colours.with_extremes(under=NEGATIVE) if field == "density" else colours
 
 
 def marks(defects: pl.DataFrame) -> Iterator[tuple[pl.DataFrame, dict[str, Any]]]:
@@ -89,24 +94,44 @@ class MapSheet:
         beside: Sequence[View] = (),
         moving: bool = False,
     ) -> None:
-        self._chosen, self._columns, self._moving, self._radius = chosen, columns, moving, scale.radius
+        self._chosen, self._columns, self._moving = chosen, columns, moving
+        if chosen.field not in (names := (*_COLOURS, *scale.layout.names)):
+            raise ParameterError(f"`field` is {chosen.field!r}. Choose from: {', '.join(names)}.")
+        self._field = scale.layout[{"density": "rho", "flux": "j1"}.get(chosen.field, chosen.field)]
         width = style.WIDTH if columns > 1 or moving else 5.8
         self.half_height = (width / columns - _GAP) / 4
         height = rows * (2 * self.half_height + _TITLE + 0.06) + 0.04
         self.figure = style.stamp(style.canvas(height + _KEY, width), scale.simulated)
         self.axes = style.stage(self.figure)
-        least, greatest, flux = field_ranges(np.vstack([scale.values, *(view.values for view in beside)]), scale.radius)
         own = style.inner(len(scale.times)) if moving else slice(len(scale.times))
-        self._strongest = float(flux[own].max()) or 1.0
-        self._factor, unit = scaled_unit(self._strongest, scale.units.flux)
-        label, peaks, top = with_unit("Flux magnitude", unit), flux / self._factor, self._strongest / self._factor
+        self._strongest = float(field_ranges(scale)[2, own].max()) or 1.0
+        least, greatest, flux = np.hstack(
+            [field_ranges(self._coloured(each)) for each in (scale, *(view.modes for view in beside))]
+        )
+        peaks = greatest if self._field.kind == "scalar" else flux
+        low, top, signed = 0.0, float(peaks[own].max()), False
         if chosen.field == "density":
-            even = f"{number(even_density(scale.radius))}{plain(scale.units.density[1:], 16)}"
-            label, peaks, top = f"Density (1 = even = {even})", greatest, max(float(greatest[own].max()), 1.5)
-        self._colours = ScalarMappable(Normalize(0, top), field_colours(chosen.field))
+            self._factor = even_density(scale)
+            label = f"Density (1 = even = {number(self._factor)}{plain(scale.units.density[1:], 16)})"
+            top = max(top, 1.5 * self._factor)
+        else:
+            low = min(0.0, float(least[own].min())) if self._field.kind == "scalar" else 0.0
+            if signed := -low > _SIGNED * top:
+                low, top = min(low, -top), max(-low, top)
+            self._factor, unit = scaled_unit(top, scale.units.spell(self._field.unit))
+            name = "Flux" if chosen.field == "flux" else field_title(chosen.field)
+            label = with_unit(name if self._field.kind == "scalar" else f"{name} magnitude", unit)
+        limits = Normalize(low / self._factor, top / self._factor or 1.0)
+        self._colours = ScalarMappable(limits, field_colours(chosen.field, signed))
         extend = "max" if peaks.max() > top else "neither"
         style.colour_bar(self.figure, self._colours, label, (0.25, height + 0.12, 2.2, 0.09), extend)
-        self._add_legend(float(least.min()), "" if beside else "truncation")
+        self._add_legend(float(least.min()) / self._factor, "" if beside else "truncation")
+
+    def _coloured(self, modes: Modes) -> Modes:
+        """Modes whose density, or whose flux if the chosen field is a vector, colours the map."""
+        if self._chosen.field in _COLOURS:
+            return modes
+        return modes.replace(values=as_density_or_flux(modes.values, modes.layout, self._field))
 
     def _add_legend(self, least: float, cause: str) -> None:
         entries: list[tuple[Artist, str]] = []
@@ -146,10 +171,10 @@ class MapSheet:
         return edge
 
     def show(self, slot: int, view: View) -> None:
-        grid, centre = _Grid(view.values, self._radius), self.centre(slot)
-        self._paint(grid, centre).set_clip_path(self.outline(slot))
+        grid, centre, coloured = _Grid(view.modes), self.centre(slot), self._coloured(view.modes)
+        self._paint(grid if coloured is view.modes else _Grid(coloured), centre).set_clip_path(self.outline(slot))
         if self._chosen.streamlines:
-            self._flow(grid, centre, float(empty_below(view.values[None], self._radius)[0]))
+            self._flow(grid, centre, float(empty_below(view.modes)[0]))
         if view.defects is not None:
             self._mark(view.defects, centre)
         self.title(slot, view.title)
@@ -158,8 +183,8 @@ class MapSheet:
         rows = 2 * grid.rings
         v, u = (np.arange(rows) + 0.5) / rows * 2 - 1, (np.arange(2 * rows) + 0.5) / rows * 2 - 2
         fields = grid.at(mollweide.unproject(u, v[:, None]))
-        if self._chosen.field == "density":
-            shown = fields[..., 0] + _ROUNDING
+        if self._field.kind == "scalar":
+            shown = fields[..., 0] / self._factor + _ROUNDING
         else:
             shown = np.linalg.norm(fields[..., 1:], axis=-1) / self._factor
         (left, bottom), (right, top) = (centre + side * self.half_height * np.array([2, 1]) for side in (-1, 1))
@@ -221,16 +246,14 @@ def _arrowheads(segments: Floats, sizes: Floats) -> Floats:
 
 
 class _Grid:
-    """The density over the even one, and the flux, on a grid fine enough to be interpolated for a picture."""
+    """One frame's density and flux, on a grid fine enough to be interpolated for a picture."""
 
-    def __init__(self, values: Floats, radius: float) -> None:
-        self.rings = max(61, 5 * Layout.of_size(len(values)).l_max + 1)
+    def __init__(self, modes: Modes) -> None:
+        self.rings = max(61, 5 * modes.l_max + 1)
         latitude = np.linspace(-np.pi / 2, np.pi / 2, self.rings)
         longitude = np.linspace(-np.pi, np.pi, 2 * self.rings - 1)
-        density, east, north = analysis.grid_values(values, latitude, longitude)
-        eastward, northward = east_and_north(latitude[:, None], longitude)
-        flux = east[..., None] * eastward + north[..., None] * northward
-        self._nodes = np.dstack([density / even_density(radius), flux]).reshape(-1, 4)
+        density, east, north = analysis.grid_values(modes.values[0], latitude, longitude, layout=modes.layout)
+        self._nodes = np.dstack([density, tangent_vectors(east, north, latitude[:, None], longitude)]).reshape(-1, 4)
 
     def at(self, points: Floats) -> Floats:
         """(..., 4) at unit vectors (..., 3): the density, then the flux."""

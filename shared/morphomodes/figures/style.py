@@ -23,7 +23,9 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLoca
 
 from morphomodes.core.arrays import Floats
 from morphomodes.core.units import Units
-from morphomodes.figures.labels import plain, power_of_ten, with_unit
+from morphomodes.data.layout import Field, Layout
+from morphomodes.figures.labels import plain, with_unit
+from morphomodes.figures.wording import power_of_ten
 from morphomodes.matrix.frame_split import trimmed
 from morphomodes.parameters.figures import ImageFormat
 
@@ -99,17 +101,30 @@ def panels(
     key: float = 0.25,
     below: float = 0.42,
     right: float = 0.12,
-    width: float = WIDTH,
 ) -> tuple[Figure, list[Axes]]:
     """A grid of panels of this height, row by row, under a strip of `key` inches for the legend."""
     left, above = 0.58, 0.28
     pitch = above + height + below
-    figure, column = canvas(key + rows * pitch, width), width / columns
+    figure, column = canvas(key + rows * pitch), WIDTH / columns
     return figure, [
         place(figure, c * column + left, key + r * pitch + above, column - left - right, height)
         for r in range(rows)
         for c in range(columns)
     ]
+
+
+def grid_shape(count: int) -> tuple[int, int]:
+    """Rows and columns for so many panels or maps."""
+    columns = 2 if count == 4 else min(count, 3)
+    return -(-count // columns), columns
+
+
+def field_panels(layout: Layout, **sizes: Any) -> tuple[Figure, list[tuple[Field, Axes]]]:
+    """One panel for each field. `sizes` are those of `panels`."""
+    figure, grid = panels(*grid_shape(len(layout.names)), **sizes)
+    for spare in grid[len(layout.names) :]:
+        spare.remove()
+    return figure, list(zip(layout, grid, strict=False))
 
 
 def describe(axes: Axes, title: str = "", x: str = "", y: str = "", indent: float = 0.38) -> None:

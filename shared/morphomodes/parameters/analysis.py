@@ -34,7 +34,7 @@ class TimeRange(Parameters):
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.start is not None and self.end is not None and self.start > self.end:
-            raise ValueError(f"start is {self.start:g}, which is after end, {self.end:g}. Swap them")
+            raise ValueError(f"`start` is {self.start:g}, which is after `end`, {self.end:g}. Swap them")
         return self
 
 
@@ -62,9 +62,7 @@ class GridParameters(FieldParameters):
     @model_validator(mode="after")
     def _answers_at_once(self) -> Self:
         if self.latitudes * self.longitudes > MAX_GRID_POINTS:
-            raise ValueError(
-                f"latitudes times longitudes is over {MAX_GRID_POINTS}. Lower one of them, or export to VTK"
-            )
+            raise ValueError(f"`latitudes` times `longitudes` is over {MAX_GRID_POINTS}. Lower one, or export to VTK")
         return self
 
 
@@ -83,7 +81,7 @@ class VtkParameters(SeriesParameters):
     @model_validator(mode="after")
     def _fits_a_download(self) -> Self:
         if self.max_frames * self.rings**2 > 4_000_000:
-            raise ValueError("max_frames times rings² is over 4,000,000, which makes about 300 MB. Lower one of them")
+            raise ValueError("`max_frames` times `rings`² is over 4,000,000, which makes about 300 MB. Lower one")
         return self
 
 
@@ -106,16 +104,17 @@ class DefectFilter(TimeRange):
         None, ge=0, le=_HUGE, description="Least time from a track's first frame to its last, in the time unit."
     )
     max_position_error: float | None = Field(
-        None, ge=0, le=180, description="Largest sampling error of the position, in degrees. It needs replicates."
+        None, ge=0, le=180, description="Largest sampling error of the position, in degrees. It needs error bars."
     )
     track: int | None = Field(None, ge=0, lt=2**31, description="Only this track.")
+    among_cells: bool | None = Field(None, description="Only those among cells or, if false, where there are few.")
 
     @model_validator(mode="after")
     def _is_a_region(self) -> Self:
         if (self.near is None) != (self.within is None):
-            raise ValueError("A circular region has a centre and a radius. Give both near and within, or neither")
+            raise ValueError("A circular region has a centre and a radius. Give both `near` and `within`, or neither")
         if self.min_latitude > self.max_latitude:
-            raise ValueError("min_latitude is above max_latitude. Swap them")
+            raise ValueError("`min_latitude` is above `max_latitude`. Swap them")
         return self
 
 
@@ -142,7 +141,7 @@ class KernelParameters(Parameters):
 
 
 class ProfileParameters(Parameters):
-    """The kernels against angular distance, and the active Brownian particles to set beside them."""
+    """The Green's functions against angular distance, and the active Brownian particles to set beside them."""
 
     angles: int = Field(46, ge=2, le=181, description="Number of distances, from 0° to 180°, both included.")
     speed: float | None = Field(

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
-from morphomodes.parameters.base import CommaSeparated, Parameters
+from morphomodes.parameters.base import CommaSeparated, Parameters, Text
 from morphomodes.parameters.coarsening import MAX_DEGREE
 
 FigureName = Literal[
@@ -27,7 +27,6 @@ FigureName = Literal[
     "neighbours",
 ]
 MovieName = Literal["fields", "cells-and-fields", "data-and-model"]
-FieldName = Literal["density", "flux"]
 ImageFormat = Literal["png", "svg", "pdf"]
 
 
@@ -46,13 +45,13 @@ FIGURES: dict[FigureName, Entry] = {
     "map": Entry("Mollweide maps of density or flux magnitude, with streamlines and defects.", ("modes",)),
     "build-up": Entry("One field, built up degree by degree.", ("modes",)),
     "modes": Entry("Heat maps of all modes over time.", ("modes",)),
-    "spectra": Entry("The power of each degree over time, for the three fields.", ("modes",)),
+    "spectra": Entry("The power of each degree over time, for each field.", ("modes",)),
     "flow": Entry("Density fluctuation, divergence, curl and the curl share over time.", ("modes",)),
     "defects": Entry("The number and latitude of the defects over time, beside the curl share.", ("modes",)),
     "comparison": Entry("Rotation-invariant observables of several embryos, overlaid.", ("modes",)),
     "matrix": Entry("The coupling matrix, raw and scaled.", ("model",)),
     "eigenvalues": Entry("The eigenvalues of the coupling matrix.", ("model",)),
-    "greens-functions": Entry("The model's real-space kernels against angular distance.", ("model",)),
+    "greens-functions": Entry("The model's Green's functions against angular distance.", ("model",)),
     "model-curves": Entry("The strongest modes of each field: model against data.", ("modes", "model")),
     "model-maps": Entry("Mollweide maps of the data above those of the model.", ("modes", "model")),
     "landscapes": Entry("Entropy and errors of compression, for choosing k, l_max and n_max.", ("cells",), heavy=True),
@@ -77,7 +76,7 @@ _Time = Annotated[float, Field(ge=-1e18, le=1e18)]
 class MapParameters(Parameters):
     """What a map shows."""
 
-    field: FieldName = Field("density", description="What colours a map: the density, or the magnitude of the flux.")
+    field: Text = Field("density", description="What colours a map: density, flux (its magnitude), or a field's name.")
     l_max: int | None = Field(
         None, ge=1, le=MAX_DEGREE, description="Highest harmonic degree to show. Default: all that the modes have."
     )

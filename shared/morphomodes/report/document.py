@@ -9,21 +9,22 @@ from typing import Any
 import jinja2
 
 from morphomodes.core.progress import Progress
-from morphomodes.figures.labels import amount, number
+from morphomodes.figures.wording import amount, number, percent
 from morphomodes.report import pictures
 from morphomodes.report.globe import globe_data
-from morphomodes.report.phrases import percent
 from morphomodes.report.run import Run
+from morphomodes.report.summary import RunSummary
 
 _PICTURE_BYTES = 3_200_000
 """With the globes, this keeps the report under 5 MB."""
 
 
-def render_report(run: Run, summary: Mapping[str, Any], progress: Progress) -> str:
+def render_report(run: Run, summary: RunSummary, progress: Progress) -> str:
     shared, *own = _draw(run, progress) if run.parameters.report_figures else [{}]
     return _template().render(
         summary=summary,
         labels=[embryo.label for embryo in run.embryos],
+        own_units=[embryo.member.own_units for embryo in run.embryos],
         simulation=run.simulation is not None,
         clock_notes=[embryo.clock_note for embryo in run.embryos],
         turns=[(e.label, e.alignment["angle"]) for e in run.embryos if e.alignment and e.alignment["align_rotation"]],

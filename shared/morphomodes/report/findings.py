@@ -1,23 +1,25 @@
 """What a run shows, and what to beware of, in words that need no physics. Nothing within the noise is a finding."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import TypedDict
 
 import numpy as np
 import polars as pl
 
+from morphomodes.analysis.power import SYMMETRIES
+from morphomodes.analysis.time_range import flows
 from morphomodes.coarsening.checks import gathering_matters
 from morphomodes.core.units import Units
 from morphomodes.data.modes import Modes
-from morphomodes.figures.labels import amount, at_time, number
-from morphomodes.matrix.scoring import present_fields
+from morphomodes.figures.wording import amount, at_time, counted, number, percent, period, span
+from morphomodes.matrix.results import Score
 from morphomodes.report import noise_floor, simulation
-from morphomodes.report.phrases import counted, percent, period, span
+from morphomodes.report.methods import kernel_width
 from morphomodes.report.run import Embryo, Run
-from morphomodes.sphere.smoothing import half_width
 
 _CLEAR_SIGNAL = 3.0
 """Times the power that sampling noise alone would give."""
-_DOUBTFUL_MISMATCH = 0.5
+_LARGE_MISMATCH = 0.5
 _MEANINGS = {
     1: "Polar order means more cells on one side of the embryo than on the other.",
     2: "Nematic order means cells gathered along a ring around the embryo, or at two opposite ends.",
@@ -31,7 +33,7 @@ _FLAWS = {
 }
 
 
-class Finding(NamedTuple):
+class Finding(TypedDict):
     topic: str
     embryo: int | None
     """The embryo's number, if there are several and the finding is about one."""
@@ -39,28 +41,24 @@ class Finding(NamedTuple):
 
 
 def findings(run: Run) -> list[Finding]:
-    found = _simulations(run) + [
-        Finding(topic, embryo.number, describe(embryo) if topic == "Data" else _attributed(describe(embryo), embryo))
+    solutions = [(None, run.simulation)] if run.simulation else [(e.number, e.modes) for e in run.embryos if e.solved]
+    found = [
+        ("Simulation", whose, f"{_UNMEASURED} {simulation.what_was_simulated(modes, controlled=bool(run.pair))}")
+        for whose, modes in solutions
+    ] + [
+        (topic, embryo.number, describe(embryo) if topic == "Data" else _attributed(describe(embryo), embryo))
         for embryo in run.embryos
         for topic, describe in (("Data", _data), ("Pattern", _pattern), ("Flow", _flow), ("Defects", _defects))
     ]
     if run.pair:
-        found.insert(1, Finding("Effect", None, simulation.effect_in_words(*run.pair)))
+        found.insert(1, ("Effect", None, simulation.effect_in_words(*run.pair)))
     elif run.distances is not None:
-        found.append(Finding("Comparison", None, noise_floor.comparison(run, run.distances)))
+        found.append(("Comparison", None, noise_floor.comparison(run, run.distances)))
     if any(_in_noise(embryo, "rho") or _in_noise(embryo, "j1", "j2") for embryo in run.embryos):
-        found.append(Finding("Noise", None, noise_floor.ASSUMPTION))
+        found.append(("Noise", None, noise_floor.ASSUMPTION))
     if run.model is not None:
-        found.append(Finding("Model", None, f"{run.model.verdict} {_FIELD_NAMES}"))
-    return found
-
-
-def _simulations(run: Run) -> list[Finding]:
-    solutions = [(None, run.simulation)] if run.simulation else [(e.number, e.modes) for e in run.embryos if e.solved]
-    return [
-        Finding("Simulation", whose, f"{_UNMEASURED} {simulation.what_was_simulated(modes, controlled=bool(run.pair))}")
-        for whose, modes in solutions
-    ]
+        found.append(("Model", None, f"{run.model.verdict} {_FIELD_NAMES}"))
+    return [Finding(topic=topic, embryo=whose, text=text) for topic, whose, text in found]
 
 
 def _attributed(text: str, embryo: Embryo) -> str:
@@ -98,25 +96,33 @@ def new_warnings(run: Run) -> list[str]:
             "coarse-grained from cells have them."
         )
         warnings.append(_addressed(text, bare, run))
-    for embryo in run.embryos:
-        for status, frames in embryo.flawed_frames.items():
-            text = (
-                f"In {frames} of {len(embryo.modes.times)} frames {_FLAWS[status]}, so their defects are not counted. "
-                f"{embryo.file_name('defects')} marks them with the status '{status}'."
-            )
-            warnings.append(_addressed(text, [embryo], run))
-        if embryo.fit and not embryo.fit.learned:
-            warnings.append(_addressed(_other_data(embryo.fit.score), [embryo], run))
-        if embryo.fit and embryo.fit.solution.times[-1] < embryo.modes.times[-1]:
-            text = (
-                f"The model's solution diverges after {at_time(embryo.fit.solution.times[-1], embryo.modes.units)}, "
-                "so the figures show no model from then on. Do not interpret this model."
-            )
-            warnings.append(_addressed(text, [embryo], run))
-    return warnings
+    return warnings + [_addressed(text, [embryo], run) for embryo in run.embryos for text in _own_warnings(embryo)]
 
 
-def _other_data(score: dict[str, Any]) -> str:
+def _own_warnings(embryo: Embryo) -> Iterator[str]:
+    modes, member, fit = embryo.modes, embryo.member, embryo.fit
+    if member.own_units.length != modes.units.length:
+        yield (
+            f"Its lengths are in '{member.own_units.length}', as its quality checks still are. Its modes are "
+            f"restated in '{modes.units.length}', on the first embryo's radius if the factor is unknown."
+        )
+    if modes.k != member.common.k:
+        yield f"It has `k` = {modes.k:g}. Comparisons convert it to the first embryo's {member.common.k:g}."
+    for status, frames in embryo.flawed_frames.items():
+        yield (
+            f"In {frames} of {len(modes.times)} frames {_FLAWS[status]}, so their defects are not counted. "
+            f"{embryo.file_name('defects')} marks them with the status '{status}'."
+        )
+    if fit and not fit.learned:
+        yield from (_other_data(fit.score), *fit.score.get("warnings", ()))
+    if fit and fit.solution.times[-1] < modes.times[-1]:
+        yield (
+            f"The model's solution diverges after {at_time(fit.solution.times[-1], modes.units)}, "
+            "so the figures show no model from then on. Do not interpret this model."
+        )
+
+
+def _other_data(score: Score) -> str:
     error = score["errors"]["training"]["model"]["rho"]
     here = "" if error is None else f" Here it misses the density pattern by {percent(error)}."
     return (
@@ -142,12 +148,11 @@ def _data(embryo: Embryo) -> str:
     ]
     if embryo.clock_note:
         sentences.append(embryo.clock_note)
-    if modes.k is not None:
-        width = amount(number(modes.radius * half_width(modes.k)), units.length)
+    if width := kernel_width(modes):
         sentences.append(f"Each cell is blurred to a half-width of {width}, so finer patterns do not show.")
     unnamed = [kind for kind in ("length", "time") if getattr(units, kind) == getattr(Units, kind)]
     if unnamed and "read" in modes.provenance:
-        options = " and ".join(f"{kind}_unit (--{kind}-unit)" for kind in unnamed)
+        options = " and ".join(f"`{kind}_unit`" for kind in unnamed)
         sentences.append(f"The file names no unit of {' or '.join(unnamed)}: to label the figures, set {options}.")
     return " ".join(sentences)
 
@@ -164,11 +169,11 @@ def _in_noise(embryo: Embryo, *fields: str) -> bool:
 
 
 def _order(degree: int) -> str:
-    return {1: "polar order", 2: "nematic order"}.get(degree, f"a finer pattern (degree {degree})")
+    return f"{SYMMETRIES[degree]} order" if degree in SYMMETRIES else f"a finer pattern (degree {degree})"
 
 
 def _pattern(embryo: Embryo) -> str:
-    if "rho" not in present_fields(embryo.modes):
+    if "rho" not in embryo.modes.present:
         return "The density is even over the whole sphere at all times."
     leaders = embryo.observables["dominant_degree"].drop_nulls()
     if not len(leaders) and _in_noise(embryo, "rho"):
@@ -176,7 +181,7 @@ def _pattern(embryo: Embryo) -> str:
     changes = embryo.events.filter(pl.col("event") == "symmetry change")["description"].to_list()
     sentences = changes[:3] + ([f"The symmetry changes {len(changes)} times in all."] if len(changes) > 3 else [])
     if embryo.modes.l_max == 1:
-        sentences = ["With l_max = 1 only polar order can show, so no change of symmetry could be found."]
+        sentences = ["With `l_max` = 1 only polar order can show, so no change of symmetry could be found."]
     elif not len(leaders):
         sentences = ["The cells are spread unevenly, but no one symmetry clearly leads at any time."]
     else:
@@ -195,22 +200,22 @@ def _leads(leaders: pl.Series, frames: int) -> str:
 
 
 def _flow(embryo: Embryo) -> str:
-    if not {"j1", "j2"} & set(present_fields(embryo.modes)):
+    if not flows(embryo.modes):
         return "There is no flow."
     if _in_noise(embryo, "j1", "j2"):
         if clear := noise_floor.clear_gathering(embryo):
-            return clear + _doubt(embryo.modes)
+            return clear + _mismatch(embryo.modes)
         return "The flow is weak beside its sampling noise, so do not interpret its pattern."
     (divergent, divergent_noise), (swirling, swirling_noise) = _powers(embryo, "j1"), _powers(embryo, "j2")
     divergent, swirling = max(divergent - (divergent_noise or 0), 0), max(swirling - (swirling_noise or 0), 0)
     share = swirling / (divergent + swirling)
     kind = ("mainly spreads and gathers", "both gathers and swirls", "mainly swirls")[min(int(3 * share), 2)]
-    return f"The flow {kind} the cells. {_swirl(embryo, share)}{_doubt(embryo.modes)}"
+    return f"The flow {kind} the cells. {_swirl(embryo, share)}{_mismatch(embryo.modes)}"
 
 
-def _doubt(modes: Modes) -> str:
+def _mismatch(modes: Modes) -> str:
     mismatch = modes.j1_mismatch
-    if modes.j1 == "continuity" and (mismatch or 0) > _DOUBTFUL_MISMATCH and gathering_matters(modes):
+    if modes.j1 == "continuity" and (mismatch or 0) > _LARGE_MISMATCH and gathering_matters(modes):
         return (
             f" Its gathering part is inferred from the change of density and differs by {mismatch:.0%} from the cells' "
             "tracked motion, so it may reflect division or lost tracks."
@@ -232,7 +237,7 @@ def _swirl(embryo: Embryo, share: float) -> str:
 
 def _defects(embryo: Embryo) -> str:
     counts = embryo.counts["count"].drop_nulls()
-    if not len(counts) or not {"j1", "j2"} & set(present_fields(embryo.modes)):
+    if not len(counts) or not flows(embryo.modes):
         return "No frame has a flow with isolated still points, so there are no defects to count."
     text = (
         f"The flow has {_usually(counts)} still points (defects) per frame, {_usually(embryo.counts_among_cells)} of "
@@ -240,7 +245,7 @@ def _defects(embryo: Embryo) -> str:
     )
     if _in_noise(embryo, "j1", "j2"):
         return f"{text} Here their number and places are mostly noise."
-    error = embryo.placed.filter("among_cells")["position_error"].drop_nulls().to_numpy()
+    error = embryo.defects.filter("among_cells")["position_error"].drop_nulls().to_numpy()
     if len(error):
         text += f" Sampling noise moves a typical one by {number(float(np.median(error)), 2)}°."
     if _in_noise(embryo, "j2"):

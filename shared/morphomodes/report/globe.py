@@ -8,12 +8,14 @@ import polars as pl
 from matplotlib.colors import to_rgb
 
 from morphomodes import analysis
-from morphomodes.analysis.occupancy import empty_below, even_density, field_ranges, placed_defects
+from morphomodes.analysis.occupancy import empty_below, even_density, field_ranges
+from morphomodes.analysis.time_range import snapshots
 from morphomodes.core.arrays import Floats
+from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
 from morphomodes.figures import sheet, style
-from morphomodes.figures.labels import at_time, number
-from morphomodes.figures.maps import caveat, snapshots, spread_frames
+from morphomodes.figures.maps import caveat, spread_frames
+from morphomodes.figures.wording import at_time, number
 from morphomodes.report.run import Embryo, Run
 
 _MOST_FRAMES = 240
@@ -22,7 +24,7 @@ _LARGEST = 1e30  # within single precision
 
 
 def globe_data(run: Run) -> dict[str, Any]:
-    numbers = sum(embryo.modes.layout.size for embryo in run.embryos)
+    numbers = sum(Layout(embryo.modes.l_max).size for embryo in run.embryos)
     numbers += len(run.embryos) * run.model.layout.size if run.model else 0
     frames = int(np.clip(_MOST_NUMBERS // numbers, 2, _MOST_FRAMES))
     look = {
@@ -42,12 +44,12 @@ def _bytes(colours: Floats) -> Any:
 
 
 def _scene(embryo: Embryo, most: int) -> dict[str, Any]:
-    modes = embryo.modes
+    modes = embryo.modes.limited_to(Layout(embryo.modes.l_max))
     frames = spread_frames(len(modes.times), most)
-    data = snapshots(modes, modes.times[frames], None)
-    _, density, flux = (float(each.max()) for each in field_ranges(data.values[style.inner(len(frames))], data.radius))
-    density = max(density, 1.5)
-    kept = embryo.placed.filter(pl.col("frame").is_in(frames.tolist()))
+    data = snapshots(modes, modes.times[frames])
+    _, density, flux = field_ranges(data)[:, style.inner(len(frames))].max(axis=1).tolist()
+    density = max(density / even_density(data), 1.5)
+    kept = embryo.defects.filter(pl.col("frame").is_in(frames.tolist()))
     kept = kept.with_columns(frame=pl.Series(np.searchsorted(frames, kept["frame"].to_numpy())))
     label = "The model's solution" if embryo.solved else "Simulated data" if modes.simulated else "Data"
     sides = [_side(data, kept, flux) | {"label": label, "first": 0}]
@@ -55,10 +57,10 @@ def _scene(embryo: Embryo, most: int) -> dict[str, Any]:
         solution = embryo.fit.solution
         reached = np.flatnonzero((data.times >= solution.times[0]) & (data.times <= solution.times[-1]))
         if len(reached):
-            solved = snapshots(solution, data.times[reached], None)
+            solved = snapshots(solution, data.times[reached])
             degrees = f", up to degree {solved.l_max}" if solved.l_max < modes.l_max else ""
-            placed = placed_defects(solved, analysis.find_defects(solved))
-            sides.append(_side(solved, placed, flux) | {"label": f"Model{degrees}", "first": int(reached[0])})
+            side = _side(solved, analysis.find_defects(solved), flux)
+            sides.append(side | {"label": f"Model{degrees}", "first": int(reached[0])})
     return {
         "times": [at_time(time, modes.units) for time in data.times],
         "caveats": [caveat(modes, time) for time in data.times],
@@ -72,16 +74,16 @@ def _scene(embryo: Embryo, most: int) -> dict[str, Any]:
     }
 
 
-def _side(modes: Modes, placed: pl.DataFrame, strongest_flux: float) -> dict[str, Any]:
-    scales = np.where(modes.layout.fields == 0, even_density(modes.radius), strongest_flux or 1.0)
+def _side(modes: Modes, found: pl.DataFrame, strongest_flux: float) -> dict[str, Any]:
+    scales = np.where(modes.layout.fields == 0, even_density(modes), strongest_flux or 1.0)
     values = np.clip(modes.values / scales, -_LARGEST, _LARGEST).astype("<f4")
     defects: list[list[Any]] = [[] for _ in modes.times]
     columns = "frame", pl.col("x", "y", "z").round(3), "charge", pl.col("among_cells").cast(pl.Int8)
-    for frame, *defect in placed.select(*columns).iter_rows():
+    for frame, *defect in found.drop_nulls("among_cells").select(*columns).iter_rows():
         defects[frame].append(defect)
     return {
         "lMax": modes.l_max,
         "modes": base64.b64encode(values.tobytes()).decode(),
-        "emptyBelow": empty_below(modes.values, modes.radius).round(3).tolist(),
+        "emptyBelow": (empty_below(modes) / even_density(modes)).round(3).tolist(),
         "defects": defects,
     }

@@ -4,14 +4,13 @@ import contextlib
 import platform
 from functools import partial
 from importlib import metadata
-from typing import Any
 
 from morphomodes.analysis.occupancy import LEAST_DENSITY, RIPPLE_HEIGHT
 from morphomodes.core.version import __version__
+from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
-from morphomodes.figures.labels import amount, clock, number
+from morphomodes.figures.wording import amount, clock, counted, number, span
 from morphomodes.matrix.model import Model
-from morphomodes.report.phrases import counted, span
 from morphomodes.report.run import Run
 from morphomodes.report.simulation import simulation_record, what_was_simulated
 from morphomodes.sphere.smoothing import half_width
@@ -43,10 +42,10 @@ def methods(run: Run) -> str:
     sentences = [f"The data were analysed with morphomodes {__version__}, which builds on Romeo et al. (2021)."]
     solution = partial(_solution, controlled=bool(run.pair))
     steps = (_preprocessing, _outliers, _orientation, _coarsening, _compression, _errors, _alignment)
-    for step in (solution, _sample, *steps):
+    for step in (solution, _recording, *steps):
         stated = [step(run.simulation)] if run.simulation else [step(embryo.modes) for embryo in run.embryos]
         if len(set(stated)) == 1:
-            each = f"For each of {len(stated)} embryos: " if step is _sample and len(stated) > 1 else ""
+            each = f"For each of {len(stated)} embryos: " if step is _recording and len(stated) > 1 else ""
             sentences.append(each + stated[0])
         else:
             sentences += [f"{one.label}: {text}" for one, text in zip(run.embryos, stated, strict=True) if text]
@@ -64,7 +63,7 @@ def _solution(modes: Modes, *, controlled: bool) -> str:
     return what_was_simulated(modes, controlled=controlled) if simulation_record(modes) else ""
 
 
-def _sample(modes: Modes) -> str:
+def _recording(modes: Modes) -> str:
     kind = "model's solution" if simulation_record(modes) else "simulated data" if modes.simulated else "recording"
     cells = "" if modes.cell_counts is None else f" of {span(modes.cell_counts)} cells each"
     return (
@@ -115,11 +114,18 @@ def _orientation(modes: Modes) -> str:
     return f"{pole} was turned to +z."
 
 
+def kernel_width(modes: Modes) -> str:
+    """The smoothing kernel's half-width with its unit, or nothing for modes that record no kernel."""
+    return amount(number(float(modes.surface.radius()) * half_width(modes.k)), modes.units.length) if modes.k else ""
+
+
 def _coarsening(modes: Modes) -> str:
-    expansion = f"real scalar and vector spherical harmonics up to degree {modes.l_max} ({modes.layout.size} modes)"
-    if modes.k is None:
+    size = Layout(modes.l_max).size
+    expansion = f"real scalar and vector spherical harmonics up to degree {modes.l_max} ({size} modes)"
+    if modes.further:
+        expansion += f", beside the modes of {', '.join(field.name for field in modes.further)}"
+    if not (width := kernel_width(modes)):
         return f"Density and flux were given as {expansion}."
-    width = amount(number(modes.radius * half_width(modes.k)), modes.units.length)
     return (
         f"Cell density and flux were coarse-grained with mass-consistent kernels (k = {modes.k:g}; half-width at "
         f"half-maximum {width}), normalised by the number of cells, and expanded in {expansion}."
@@ -151,7 +157,7 @@ def _alignment(modes: Modes) -> str:
 
 
 def _learning(model: Model) -> str:
-    summary: dict[str, Any] = model.summary()
+    summary = model.summary()
     frames = [score["frames"] for score in summary["embryos"]]
     training, validation = (
         sum(each[part][1] - each[part][0] for each in frames) for part in ("training", "validation")

@@ -6,8 +6,7 @@ import numpy as np
 import polars as pl
 
 from morphomodes.analysis.power import CLEAR_LEAD
-from morphomodes.figures.labels import at_time, number
-from morphomodes.report.phrases import counted, period
+from morphomodes.figures.wording import at_time, counted, number, period
 from morphomodes.report.run import Embryo, Run
 
 ASSUMPTION = (

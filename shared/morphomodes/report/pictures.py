@@ -40,8 +40,10 @@ def picture(figure: Figure, lossless: bool) -> Picture:
 
 
 def embryo_figures(embryo: Embryo, maps: int) -> Iterator[Plan]:
-    modes = embryo.modes
-    yield "map", partial(figures.field_maps, modes, chosen_times(modes.times, None, maps))
+    modes, times = embryo.modes, chosen_times(embryo.modes.times, None, maps)
+    yield "map", partial(figures.field_maps, modes, times)
+    for field in modes.further:
+        yield f"map, field={field.name}", partial(figures.field_maps, modes, times, field=field.name, defects=False)
     yield "shares", partial(figures.power_spectra, modes, relative=True)
     yield "spectra", partial(figures.power_spectra, modes)
     yield "flow", partial(figures.flow_observables, modes)
@@ -58,7 +60,7 @@ def embryo_figures(embryo: Embryo, maps: int) -> Iterator[Plan]:
 
 def run_figures(run: Run) -> Iterator[Plan]:
     if len(run.embryos) > 1:
-        named = [embryo.modes.replace(name=embryo.role or embryo.modes.name) for embryo in run.embryos]
+        named = [embryo.modes.replace(name=embryo.member.group or embryo.modes.name) for embryo in run.embryos]
         yield "comparison", partial(figures.embryo_comparison, named)
     if run.model is not None:
         yield "matrix", partial(figures.coupling_matrix, run.model)

@@ -1,61 +1,65 @@
 """Everything that the files of a run state, computed once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Self
 
 import polars as pl
 
 from morphomodes import analysis
-from morphomodes.analysis.occupancy import placed_defects
+from morphomodes.analysis.defects.correlation import Correlation
+from morphomodes.analysis.fit import Fit
 from morphomodes.core.errors import ParameterError
 from morphomodes.core.progress import Progress, part
 from morphomodes.data.cells import Cells
 from morphomodes.data.modes import Modes
-from morphomodes.figures.fit import Fit
-from morphomodes.figures.labels import amount, at_time, clock, number
+from morphomodes.data.provenance import Alignment
+from morphomodes.data.quality import QualitySummary
+from morphomodes.figures.wording import amount, at_time, clock, number
 from morphomodes.matrix.model import Model
 from morphomodes.parameters.report import ReportParameters
 from morphomodes.report.simulation import changes, controlled_pair, simulation_record
+from morphomodes.studies.distances import embryo_distances
+from morphomodes.studies.study import Member, Study
 
 
 @dataclass(frozen=True)
 class Embryo:
     """One embryo of a run, with its analyses."""
 
+    member: Member
     number: int | None
-    """From 1, or None for a run's only embryo."""
-    modes: Modes
+    """The member's, or None for a run's only embryo."""
     cells: Cells | None
     fit: Fit | None
     spectra: pl.DataFrame
     observables: pl.DataFrame
     events: pl.DataFrame
     defects: pl.DataFrame
-    placed: pl.DataFrame
-    """The defects that have a place, with `among_cells`."""
     counts: pl.DataFrame
-    correlation: dict[str, Any]
-    role: str = ""
-    """Perturbed or Unperturbed, in a run of a solution and its control."""
+    correlation: Correlation
 
     @classmethod
-    def of(cls, number: int | None, modes: Modes, cells: Cells | None, model: Model | None, progress: Progress) -> Self:
+    def of(cls, member: Member, alone: bool, cells: Cells | None, model: Model | None, progress: Progress) -> Self:
+        modes = member.modes
         fit = None if model is None else Fit.of(model, modes)
         defects = analysis.find_defects(modes, progress=progress)
         return cls(
-            number,
-            modes,
+            member,
+            None if alone else member.number,
             cells,
             fit,
             analysis.spectra(modes),
             analysis.observables(modes),
             analysis.symmetry_events(modes),
             defects,
-            placed_defects(modes, defects),
             analysis.defect_counts(defects),
             analysis.curl_correlation(modes, defects),
         )
+
+    @property
+    def modes(self) -> Modes:
+        return self.member.modes
 
     @property
     def solved(self) -> bool:
@@ -64,14 +68,14 @@ class Embryo:
 
     @property
     def label(self) -> str:
-        if self.role:
-            return self.role
+        if self.member.group:
+            return self.member.group
         if self.number is None:
             return self.modes.name or "Embryo"
         return f"Embryo {self.number}" + (f" ({self.modes.name})" if self.modes.name else "")
 
     @property
-    def alignment(self) -> dict[str, Any] | None:
+    def alignment(self) -> Alignment | None:
         """What `align` recorded of these modes. That of a solution may be its training embryo's, so it has none."""
         return None if self.solved else self.modes.provenance.get("align")
 
@@ -88,7 +92,7 @@ class Embryo:
         )
 
     @property
-    def quality(self) -> dict[str, Any] | None:
+    def quality(self) -> QualitySummary | None:
         if self.cells is not None and self.cells.quality is not None:
             return self.cells.quality.summary()
         return self.modes.provenance.get("quality")
@@ -101,9 +105,7 @@ class Embryo:
     @property
     def counts_among_cells(self) -> pl.Series:
         """The number of defects among cells, in each frame whose defects were all found."""
-        whole = self.counts.filter(pl.col("status") == "ok").select("frame")
-        among = self.placed.filter("among_cells").group_by("frame").len()
-        return whole.join(among, "frame", "left")["len"].fill_null(0)
+        return analysis.defect_counts(self.defects, among_cells=True)["count"].drop_nulls()
 
     def file_name(self, stem: str) -> str:
         return f"{stem}.csv" if self.number is None else f"{stem}-{self.number}.csv"
@@ -127,21 +129,15 @@ class Run:
         progress: Progress,
     ) -> Self:
         _check(embryos, model, cells)
-        count = len(embryos)
-        distances = analysis.embryo_distances(embryos) if count > 1 else None
+        roles = ["Perturbed" if changes(modes) else "Unperturbed" for modes in embryos]
+        study, count = Study.of(embryos, roles if controlled_pair(embryos) else ()), len(embryos)
         analysed = [
             Embryo.of(
-                index + 1 if count > 1 else None,
-                modes,
-                cells[index] if cells else None,
-                model,
-                part(progress, index / count, (index + 1) / count),
+                member, count == 1, cells[i] if cells else None, model, part(progress, i / count, (i + 1) / count)
             )
-            for index, modes in enumerate(embryos)
+            for i, member in enumerate(study.members)
         ]
-        if controlled_pair(embryos):
-            analysed = [replace(each, role="Perturbed" if changes(each.modes) else "Unperturbed") for each in analysed]
-        return cls(analysed, model, distances, parameters)
+        return cls(analysed, model, embryo_distances(embryos) if count > 1 else None, parameters)
 
     @property
     def pair(self) -> tuple[Modes, Modes] | None:

@@ -1,18 +1,24 @@
 """Modes that are a model's solution: what was simulated, and how much a change of the start matters."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
 from morphomodes.data.modes import Modes
-from morphomodes.figures.labels import at_time, number
-from morphomodes.report.phrases import percent
+from morphomodes.data.provenance import Settings
+from morphomodes.figures.wording import at_time, number, percent
 
 _SAME_START = ("start", "start_frame")
 
 
-def simulation_record(modes: Modes) -> dict[str, Any] | None:
+class Difference(TypedDict):
+    t: float
+    density: float | None
+    flux: float | None
+
+
+def simulation_record(modes: Modes) -> Settings | None:
     """What `Model.simulate` recorded, or None for modes that are not a model's solution."""
     record = modes.provenance.get("simulate")
     return record if isinstance(record, dict) and "start_frame" in record else None
@@ -55,24 +61,25 @@ def controlled_pair(embryos: Sequence[Modes]) -> tuple[Modes, Modes] | None:
         return None
     control, perturbed = sorted(embryos, key=lambda modes: bool(changes(modes)))
     origins = [
-        modes.provenance | {"simulate": [modes.provenance["simulate"][key] for key in _SAME_START]} for modes in embryos
+        {**modes.provenance, "simulate": [modes.provenance["simulate"][key] for key in _SAME_START]}
+        for modes in embryos
     ]
     frames = min(len(modes.times) for modes in embryos)
     alike = (
         origins[0] == origins[1]
-        and (control.l_max, control.radius) == (perturbed.l_max, perturbed.radius)
+        and (control.layout, control.radius) == (perturbed.layout, perturbed.radius)
         and np.array_equal(control.times[:frames], perturbed.times[:frames])
     )
     return (perturbed, control) if alike and changes(perturbed) and not changes(control) else None
 
 
-def perturbation_effect(perturbed: Modes, control: Modes) -> dict[str, dict[str, float | None]]:
+def perturbation_effect(perturbed: Modes, control: Modes) -> dict[str, Difference]:
     """Root mean square differences over the sphere, at the first and last common frame and where density differs most.
 
     They are relative to sizes that do not change with time: the control's mean density, and its root mean square flux.
     """
     frames, layout = min(len(perturbed.times), len(control.times)), control.layout
-    flux_weights = (layout.fields != 0) * layout.degrees * (layout.degrees + 1)
+    flux_weights = np.isin(layout.fields, (1, 2)) * layout.squared_norms
     squares = (perturbed.values[:frames] - control.values[:frames]) ** 2
     density, flux = np.sqrt(squares[:, layout.rho].sum(axis=1)), np.sqrt(squares @ flux_weights)
     mean_density, usual_flux = abs(control.values[0, 0]), np.sqrt(np.mean(control.values[:frames] ** 2 @ flux_weights))
@@ -89,7 +96,7 @@ def perturbation_effect(perturbed: Modes, control: Modes) -> dict[str, dict[str,
 def effect_in_words(perturbed: Modes, control: Modes) -> str:
     effect = perturbation_effect(perturbed, control)
     start, end, peak = (effect[name] for name in ("start", "end", "peak"))
-    first, last, between = (at_time(each["t"] or 0.0, control.units) for each in (start, end, peak))
+    first, last, between = (at_time(each["t"], control.units) for each in (start, end, peak))
     sentences = [
         f"The perturbed density differs from the unperturbed by {percent(start['density'])} of the mean density at "
         f"the start ({first}), and by {percent(end['density'])} at the end ({last})."

@@ -2,34 +2,83 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypedDict, cast
 
 import polars as pl
 
 from morphomodes import analysis
+from morphomodes.analysis.defects.correlation import Correlation
+from morphomodes.analysis.symmetry import Event
 from morphomodes.core.progress import announce
+from morphomodes.data.layout import Layout
+from morphomodes.data.quality import QualitySummary, Range
+from morphomodes.matrix.results import ModelSummary, Score
 from morphomodes.report import findings, methods, simulation
 from morphomodes.report.run import Embryo, Run
 
 FORMAT_VERSION = 1
 
 
-def summarise(run: Run, tables: Mapping[str, pl.DataFrame]) -> dict[str, Any]:
+class Defects(TypedDict):
+    per_frame: Range | None
+    among_cells: Range | None
+    frames_not_counted: dict[str, int]
+    curl_correlation: Correlation
+
+
+class ModelScore(Score):
+    learned_from: bool
+
+
+class EmbryoSummary(TypedDict):
+    name: str
+    label: str
+    simulated: bool
+    model_solution: bool
+    quality: QualitySummary | None
+    modes: Mapping[str, Any]
+    symmetry_events: list[Event]
+    defects: Defects
+    model_score: ModelScore | None
+
+
+class RunSummary(TypedDict):
+    format: str
+    format_version: int
+    title: str
+    simulated: bool
+    warnings: list[str]
+    findings: list[findings.Finding]
+    embryos: list[EmbryoSummary]
+    comparison: list[dict[str, Any]] | None
+    """The rows of `embryo_distances`."""
+    perturbation: dict[str, simulation.Difference] | None
+    model: ModelSummary | None
+    parameters: dict[str, Any]
+    versions: dict[str, str]
+    methods: str
+    citation: str
+    files: list[str]
+    units: dict[str, Any]
+
+
+def summarise(run: Run, tables: Mapping[str, pl.DataFrame]) -> RunSummary:
     """Plain JSON values, with null for any number that is not finite."""
-    units = run.embryos[0].modes.units
+    further = {field.name: field for embryo in run.embryos for field in embryo.modes.further}
+    units, layout = run.embryos[0].modes.units, Layout(1, tuple(further.values()))
     columns = {
         name: unit
         for file, table in tables.items()
         if file != "matrix.csv"
-        for name, unit in analysis.column_units(table, units).items()
+        for name, unit in analysis.column_units(table, units, layout=layout).items()
     }
-    summary = {
+    summary: RunSummary = {
         "format": "morphomodes.summary",
         "format_version": FORMAT_VERSION,
         "title": run.title,
         "simulated": run.simulated,
         "warnings": [*findings.inherited_warnings(run), *announce(findings.new_warnings(run))],
-        "findings": [finding._asdict() for finding in findings.findings(run)],
+        "findings": findings.findings(run),
         "embryos": [_embryo(embryo) for embryo in run.embryos],
         "comparison": None if run.distances is None else run.distances.to_dicts(),
         "perturbation": simulation.perturbation_effect(*run.pair) if run.pair else None,
@@ -45,7 +94,7 @@ def summarise(run: Run, tables: Mapping[str, pl.DataFrame]) -> dict[str, Any]:
         "files": [*tables, "summary.json", "report.html"],
         "units": {"length": units.length, "time": units.time, "columns": {n: u for n, u in columns.items() if u}},
     }
-    plain: dict[str, Any] = json.loads(json.dumps(summary, default=str), parse_constant=lambda _: None)
+    plain: RunSummary = json.loads(json.dumps(summary, default=str), parse_constant=lambda _: None)
     return plain
 
 
@@ -53,7 +102,7 @@ def _without_quality(provenance: Mapping[str, Any]) -> dict[str, Any]:
     return {stage: record for stage, record in provenance.items() if stage != "quality"}
 
 
-def _embryo(embryo: Embryo) -> dict[str, Any]:
+def _embryo(embryo: Embryo) -> EmbryoSummary:
     return {
         "name": embryo.modes.name,
         "label": embryo.label,
@@ -61,16 +110,16 @@ def _embryo(embryo: Embryo) -> dict[str, Any]:
         "model_solution": embryo.solved,
         "quality": embryo.quality,
         "modes": embryo.modes.summary(),
-        "symmetry_events": embryo.events.to_dicts(),
+        "symmetry_events": cast(list[Event], embryo.events.to_dicts()),
         "defects": {
             "per_frame": _range(embryo.counts["count"].drop_nulls()),
             "among_cells": _range(embryo.counts_among_cells),
             "frames_not_counted": embryo.flawed_frames,
             "curl_correlation": embryo.correlation,
         },
-        "model_score": None if embryo.fit is None else embryo.fit.score | {"learned_from": embryo.fit.learned},
+        "model_score": None if embryo.fit is None else {**embryo.fit.score, "learned_from": embryo.fit.learned},
     }
 
 
-def _range(counts: pl.Series) -> dict[str, Any] | None:
-    return {"min": counts.min(), "median": counts.median(), "max": counts.max()} if len(counts) else None
+def _range(counts: pl.Series) -> Range | None:
+    return cast(Range, {"min": counts.min(), "median": counts.median(), "max": counts.max()}) if len(counts) else None

@@ -17,7 +17,7 @@ from morphomodes.matrix.model import Model
 from morphomodes.parameters.report import ReportParameters
 from morphomodes.report.document import render_report
 from morphomodes.report.run import Run
-from morphomodes.report.summary import summarise
+from morphomodes.report.summary import RunSummary, summarise
 
 
 def write_report(
@@ -29,10 +29,10 @@ def write_report(
     *,
     progress: Progress = silent,
     **options: Any,
-) -> dict[str, Any]:
+) -> RunSummary:
     """Write report.html, summary.json and the tables into `folder`, and return the summary, whose "files" lists them.
 
-    Several embryos are compared as they are, so align them first. Their tables are numbered: modes-1.csv, and so on.
+    Several embryos are stated in the first one's units, but not aligned. Their tables are numbered, from modes-1.csv.
     `cells`, one for each embryo, add the quality checks over time. `options` are the fields of `ReportParameters`.
     """
     chosen = ReportParameters.resolve(parameters, options)

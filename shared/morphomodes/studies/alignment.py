@@ -1,6 +1,6 @@
 """The alignment step: what is searched, what is applied, and when the answer is in doubt."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -8,14 +8,16 @@ from morphomodes.core.arrays import Floats
 from morphomodes.core.errors import DataError
 from morphomodes.core.progress import Progress, announce, silent
 from morphomodes.data.modes import Modes
+from morphomodes.data.provenance import Alignment
 from morphomodes.parameters.alignment import AlignParameters
 from morphomodes.studies.pair import Pair
 from morphomodes.studies.search import DISTINCT, Match, search
+from morphomodes.studies.study import Study
 
 _POOR = 0.6
 _RIVAL = 1.15  # another rotation whose distance is within this factor of the best is as good an answer
 _WORTHWHILE = 0.97  # a shift must lower the distance to this share, or the clock is left alone
-_ROUNDING = 1e-6
+_PRECISION = 1e-6  # of the search
 
 
 def align(
@@ -26,12 +28,14 @@ def align(
     progress: Progress = silent,
     **options: Any,
 ) -> Modes:
-    """`modes`, turned, rescaled and shifted in time to match `reference`, with all its frames and replicates.
+    """`modes`, turned, rescaled and shifted in time to match `reference`, with all its frames and halves.
 
+    The result is in the reference's units, and keeps its own kernel, degrees and fields.
     `options` are the fields of `AlignParameters`. `provenance["align"]` records the `rotation`, the `time_shift` that
     was added, the `radius_before`, and the relative `distance` from the reference, with the `distance_before`.
     """
-    chosen, pair = AlignParameters.resolve(parameters, options), Pair(modes, reference)
+    chosen, (first, member) = AlignParameters.resolve(parameters, options), Study.of([reference, modes]).members
+    pair = Pair(member, first)
     # Clocks that hardly overlap have different origins; then the first frames are the natural guess.
     plain = pair.common_start if chosen.align_time and pair.overlap(0) < chosen.min_overlap else 0.0
     if pair.overlap(plain) <= 0:
@@ -42,13 +46,14 @@ def align(
     progress("searching rotations", 0.0)
     matches, warnings = search(pair, (plain, plain), chosen.align_rotation), []
     limits = pair.shift_limits(chosen.min_overlap)
-    if chosen.align_time and limits[1] - limits[0] > _ROUNDING * pair.span:
+    if chosen.align_time and limits[1] - limits[0] > _PRECISION * pair.span:
         progress("searching start times", 0.4)
         shifted = search(pair, limits, chosen.align_rotation)
-        if shifted[0].distance < _WORTHWHILE * matches[0].distance - _ROUNDING:
+        if shifted[0].distance < _WORTHWHILE * matches[0].distance - _PRECISION:
             matches, warnings = shifted, _shift_warnings(pair, shifted[0].shift, limits)
     best = matches[0]
-    record = {
+    record: Alignment = {
+        **cast(Alignment, chosen.model_dump(mode="json")),
         "reference": reference.name,
         "rotation": best.rotation.tolist(),
         "angle": float(np.degrees(best.angle_from(np.eye(3)))),
@@ -58,25 +63,19 @@ def align(
         "distance_before": pair.distance(np.eye(3), plain),
         "distance": best.distance,
     }
-    aligned = _rescaled(modes, reference.radius) if chosen.align_radius else modes
+    aligned = member.modes.resized(reference.radius) if chosen.align_radius else member.modes
     return (aligned.rotated(best.rotation) if chosen.align_rotation else aligned).replace(
         times=modes.times + best.shift,
         warnings=modes.warnings + announce(_match_warnings(pair, matches) + warnings),
-        provenance={**modes.provenance, "align": chosen.model_dump(mode="json") | record},
+        provenance={**modes.provenance, "align": record},
     )
 
 
 def best_rotation(modes: Modes, reference: Modes) -> Floats:
     """The 3 x 3 matrix for which `modes.rotated(matrix)` is nearest to `reference`, at equal times since the start."""
-    pair = Pair(modes, reference)
+    first, member = Study.of([reference, modes]).members
+    pair = Pair(member, first)
     return search(pair, (pair.common_start, pair.common_start), turn=True)[0].rotation
-
-
-def _rescaled(modes: Modes, radius: float) -> Modes:
-    """The same angular motion on a sphere of another radius: density goes as `1/R^2`, and flux as `1/R`."""
-    factors = (modes.radius / radius) ** np.where(modes.layout.fields == 0, 2, 1)
-    series = {name: getattr(modes, name) for name in ("values", "replicates", "raw", "raw_replicates")}
-    return modes.replace(radius=radius, **{name: old * factors for name, old in series.items() if old is not None})
 
 
 def _match_warnings(pair: Pair, matches: list[Match]) -> list[str]:
@@ -87,7 +86,7 @@ def _match_warnings(pair: Pair, matches: list[Match]) -> list[str]:
             "size. They may differ in stage, pace or handedness, or sampling noise may dominate. A model of both will "
             "fit neither well: compare it with one model per embryo."
         )
-    close = [match for match in matches[1:] if match.distance <= _RIVAL * best.distance + _ROUNDING]
+    close = [match for match in matches[1:] if match.distance <= _RIVAL * best.distance + _PRECISION]
     widest = max((match.angle_from(best.rotation) for match in close), default=0.0)
     if widest >= DISTINCT:
         warnings.append(

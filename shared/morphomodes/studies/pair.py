@@ -4,53 +4,39 @@ It is the L2 distance between the fields where the two overlap in time, relative
 (without its mean) and flux count equally, on the unit sphere. Equal embryos are at 0, and unrelated ones at about 1.4.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.linalg import block_diag
 
+from morphomodes.analysis.error_bars import mean_over_halves, ratio
+from morphomodes.analysis.time_range import flows, without_false_flux
 from morphomodes.core.arrays import Floats
 from morphomodes.core.errors import DataError
-from morphomodes.data.layout import FIELDS
+from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
 from morphomodes.sphere.rotation import wigner_blocks
+from morphomodes.studies.study import Member
 
-_DEGREES = 8  # higher ones are turned with the rest, but do not steer the match
-_SAMPLES = 96
-_NOTHING = 1e-18  # a power this small beside the mean density's is rounding
+_STEERING_DEGREES = 8  # higher ones are turned with the rest, but do not steer a match
+_MOMENTS = 96
 
 
 class Pair:
-    """An embryo and the reference. A `shift` is added to the embryo's times."""
+    """An embryo and the reference, up to degree `l_max`. A `shift` is added to the embryo's times."""
 
-    def __init__(self, modes: Modes, reference: Modes) -> None:
-        self.names = called(modes, "the embryo"), called(reference, "the reference")
-        self._check(modes, reference)
-        self.l_max = min(modes.l_max, _DEGREES)
-        self.own, self.other = modes.times, reference.times
+    def __init__(self, member: Member, reference: Member, l_max: int = _STEERING_DEGREES) -> None:
+        self.names = _called(member, "the embryo"), _called(reference, "the reference")
+        self.own, self.other = member.common.times, reference.common.times
+        if min(len(self.own), len(self.other)) < 2:
+            raise DataError(f"Cannot align {' with '.join(self.names)}: one has a single frame. Give two or more.")
+        self.l_max = min(member.common.l_max, l_max)
         self.span = float(min(np.ptp(self.own), np.ptp(self.other)))
-        fields = [_unit_sphere_fields(embryo.truncated(self.l_max), self.span) for embryo in (modes, reference)]
-        self._curves = CubicSpline(self.own, fields[0]), CubicSpline(self.other, fields[1])
-        power = np.sum([np.mean(np.sum(series**2, axis=2), axis=0) for series in fields], axis=0)
-        powers = np.array([power[0], power[1] + power[2], power[1] + power[2]])
-        floor = _NOTHING * max(powers.max(), (reference.values[0, 0] * reference.radius**2) ** 2)
-        self._weights = np.divide(1, np.sqrt(powers), out=np.zeros(3), where=powers > floor)[:, None]
-
-    def _check(self, modes: Modes, reference: Modes) -> None:
-        own, other = self.names
-        if modes.units != reference.units:
-            raise DataError(
-                f"Cannot align {own}, in {modes.units.length} and {modes.units.time}, with {other}, in "
-                f"{reference.units.length} and {reference.units.time}. Read both in the same units: set `scale` "
-                ", `frame_interval`, `length_unit` and `time_unit`."
-            )
-        for name, mine, theirs in (("l_max", modes.l_max, reference.l_max), ("k", modes.k, reference.k)):
-            if mine is not None and theirs is not None and mine != theirs:
-                raise DataError(
-                    f"Cannot align {own}, with {name} = {mine:g}, with {other}, with {name} = {theirs:g}. "
-                    f"Coarse-grain both with the same {name} (--{name.replace('_', '-')})."
-                )
-        if min(len(modes.times), len(reference.times)) < 2:
-            raise DataError(f"Cannot align {own} with {other}: one has a single frame. Give two frames or more.")
+        self._embryos = [without_false_flux(each.common.limited_to(Layout(self.l_max))) for each in (member, reference)]
+        rho, j1, j2 = np.sum([_squares(_fields(m.values, m)) / len(m.times) for m in self._embryos], axis=0)
+        present = np.any([["rho" in each.present, flows(each), flows(each)] for each in self._embryos], axis=0)
+        self._weights = np.divide(1, np.sqrt([rho, j1 + j2, j1 + j2]), out=np.zeros(3), where=present)
 
     def overlap(self, shift: float) -> float:
         """The time that both recordings cover, as a share of the shorter one; negative if there is none."""
@@ -65,13 +51,26 @@ class Pair:
         """The shift that makes the first frames coincide."""
         return float(self.other[0] - self.own[0])
 
+    def _moments(self, shift: float) -> tuple[Floats, Floats]:
+        """Times spread over the overlap, on each embryo's own clock."""
+        start, end = max(self.own[0] + shift, self.other[0]), min(self.own[-1] + shift, self.other[-1])
+        times = start + (end - start) * (np.arange(_MOMENTS) + 0.5) / _MOMENTS
+        return times - shift, times
+
+    def _scales(self, own: Floats, other: Floats) -> Floats:
+        """(3,): the factor for each field that makes the norm of a difference the distance."""
+        scales: Floats = self._weights / (np.sqrt(self._weights**2 @ (_squares(own) + _squares(other)) / 2) or 1.0)
+        return scales
+
+    @cached_property
+    def _curves(self) -> list[CubicSpline]:
+        return [CubicSpline(each.times, _fields(each.values, each)) for each in self._embryos]
+
     def series(self, shift: float) -> tuple[Floats, Floats]:
         """Both embryos over their overlap, as (rows, harmonics), scaled so that their difference is the distance."""
-        start, end = max(self.own[0] + shift, self.other[0]), min(self.own[-1] + shift, self.other[-1])
-        times = start + (end - start) * (np.arange(_SAMPLES) + 0.5) / _SAMPLES
-        own, other = self._curves[0](times - shift) * self._weights, self._curves[1](times) * self._weights
-        size = np.sqrt((np.sum(own**2) + np.sum(other**2)) / 2) or 1.0
-        return own.reshape(3 * _SAMPLES, -1) / size, other.reshape(3 * _SAMPLES, -1) / size
+        own, other = (curve(times) for curve, times in zip(self._curves, self._moments(shift), strict=True))
+        scales = self._scales(own, other)[:, None]
+        return (own * scales).reshape(3 * _MOMENTS, -1), (other * scales).reshape(3 * _MOMENTS, -1)
 
     def turn(self, rotation: Floats) -> Floats:
         """The matrix that turns one field's harmonics."""
@@ -84,15 +83,38 @@ class Pair:
     def distance(self, rotation: Floats, shift: float) -> float:
         return float(np.linalg.norm(self.residuals(rotation, shift)))
 
+    def distances(self, rotation: Floats, shift: float) -> dict[str, float]:
+        """The distance, without the turn too, from sampling noise alone, and of each field relative to itself.
 
-def called(modes: Modes, otherwise: str) -> str:
-    return f"'{modes.name}'" if modes.name else otherwise
+        A search needs the speed of splines. This takes the modes' own series in time, and their halves.
+        """
+        both = [each.at(times) for each, times in zip(self._embryos, self._moments(shift), strict=True)]
+        own, other = (_fields(each.values, each) for each in both)
+        apart, noise = _squares(own @ self.turn(rotation).T - other), _noise(both[0]) + _noise(both[1])
+        parts = {"distance": apart, "distance_unrotated": _squares(own - other), "distance_noise": noise}
+        by_field = zip(both[0].layout.names, ratio(2 * apart, _squares(own) + _squares(other)), strict=True)
+        squares = {name: self._scales(own, other) ** 2 @ part for name, part in parts.items()}
+        squares |= {f"distance_{name}": square for name, square in by_field}
+        return {name: float(np.sqrt(square)) for name, square in squares.items()}
 
 
-def _unit_sphere_fields(modes: Modes, duration: float) -> Floats:
-    """(frames, 3, harmonics) for l >= 1, without dimension, and weighted so that plain sums are surface integrals."""
+def _called(member: Member, otherwise: str) -> str:
+    return f"'{member.name}'" if member.name else otherwise
+
+
+def _fields(values: Floats, modes: Modes) -> Floats:
+    """(..., 3, harmonics) for l >= 1, on the unit sphere, and weighted so that plain sums are surface integrals."""
     layout = modes.layout
-    l = layout.degrees[layout.j1]
-    rho, j1, j2 = (modes.values[:, layout.varying(field)] for field in FIELDS)
-    flux = modes.radius * duration * np.sqrt(l * (l + 1))
-    return np.stack([rho * modes.radius**2, j1 * flux, j2 * flux], axis=1)
+    scaled = values * np.sqrt(layout.squared_norms) / layout.scales(float(modes.surface.radius()))
+    return np.stack([scaled[..., layout.varying(name)] for name in layout.names], axis=-2)
+
+
+def _squares(fields: Floats) -> Floats:
+    """(..., 3) from (..., times, 3, harmonics)."""
+    squares: Floats = (fields**2).sum(axis=(-3, -1))
+    return squares
+
+
+def _noise(modes: Modes) -> Floats:
+    halves = modes.values[None][:0] if modes.replicates is None else modes.replicates
+    return mean_over_halves(_squares(_fields(halves - modes.values, modes)))

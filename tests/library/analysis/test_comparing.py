@@ -1,4 +1,5 @@
 import numpy as np
+import polars as pl
 import pytest
 from scipy.spatial.transform import Rotation
 
@@ -56,10 +57,47 @@ def test_the_overlay_stacks_observables_over_the_degrees_that_all_have(embryos):
 
 
 @pytest.mark.parametrize("compare", [analysis.overlay_embryos, analysis.embryo_distances])
-def test_embryos_in_other_units_or_with_other_kernels_are_refused(embryos, compare):
-    with pytest.raises(mm.DataError, match="different units"):
-        compare([embryos[0], embryos[1].replace(units=mm.Units("mm", "h"))])
-    with pytest.raises(mm.DataError, match="k = 4, 6"):
-        compare([embryos[0], embryos[1].replace(k=4)])
+def test_another_unit_of_time_and_an_empty_list_are_refused(embryos, compare):
+    with pytest.raises(mm.DataError, match="counts time in 's'"):
+        compare([embryos[0], embryos[1].replace(units=mm.Units("mm", "s"))])
     with pytest.raises(mm.DataError, match="at least"):
         compare([])
+
+
+@pytest.fixture(scope="module")
+def restated(embryos):
+    """The first embryo in other terms."""
+    first, time = embryos[0], embryos[0].units.time
+    return {
+        "millimetres": mm.coarsen(cells_in_flow(radius=0.1)).replace(units=mm.Units("mm", time)),
+        "pixels": mm.coarsen(cells_in_flow(radius=37)).replace(units=mm.Units("pixel", time)),
+        "kernel": mm.coarsen(cells_in_flow(), k=12),
+        "degrees": mm.coarsen(cells_in_flow(), l_max=6),
+        "bare": mm.Modes(first.times, first.values, first.radius),
+    }
+
+
+@pytest.mark.parametrize("terms", ["millimetres", "pixels", "kernel", "degrees", "bare"])
+def test_an_embryo_in_other_terms_equals_itself_wherever_embryos_meet(embryos, restated, terms, tmp_path):
+    first, other = both = [embryos[0], restated[terms]]
+    tolerance = 1e-4 if terms == "bare" else 1e-6  # between frames, bare arrays are a spline and not a series
+    assert analysis.embryo_distances(both)["distance"].item() < tolerance
+    own, converted = analysis.overlay_embryos(both).partition_by("embryo")
+    for name in ("density_fluctuation", "mean_squared_divergence", "mean_squared_curl", "nematic_share"):
+        np.testing.assert_allclose(converted[name], own[name], rtol=1e-6)
+
+    aligned = mm.align(other, first)
+    assert aligned.provenance["align"]["distance"] < 1e-6
+    assert (aligned.units, aligned.radius, aligned.k, aligned.l_max) == (first.units, 100, other.k, other.l_max)
+
+    summary = mm.write_report(tmp_path, both, report_figures=False)
+    assert summary["comparison"][0]["distance"] < tolerance
+    tables = [pl.read_csv(tmp_path / f"modes-{number}.csv") for number in (1, 2)]
+    np.testing.assert_allclose(tables[1]["rho_0_0"], tables[0]["rho_0_0"])
+    told = [warning for warning in summary["warnings"] if "restated" in warning or "convert" in warning]
+    assert len(told) == (terms != "degrees")
+
+
+def test_the_comparison_figure_draws_an_embryo_in_millimetres_on_top_of_itself(embryos, restated):
+    own, converted = mm.figures.embryo_comparison([embryos[0], restated["millimetres"]]).axes[0].lines
+    np.testing.assert_allclose(converted.get_ydata(), own.get_ydata(), rtol=1e-6)

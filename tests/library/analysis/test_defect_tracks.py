@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 import morphomodes as mm
 from morphomodes import analysis
 from morphomodes.analysis.defects.correlation import correlate, effective_size
+from tests.support.pictures import EVEN, steady
 from tests.support.vector_fields import frames_of, gradient_of
 
 
@@ -100,9 +101,9 @@ def test_pages_add_up_to_the_whole_answer(stored):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"near": (0, 0, 1)}, "both near and within"),
+        ({"near": (0, 0, 1)}, "both `near` and `within`"),
         ({"near": (0, 0, 0), "within": 5}, "direction"),
-        ({"start": 2, "end": 1}, "after end"),
+        ({"start": 2, "end": 1}, "after `end`"),
         ({"kind": "whirl"}, "vortex"),
         ({"limit": 10**6}, "10000"),
         ({"max_position_error": 5}, "no sampling errors"),
@@ -116,6 +117,24 @@ def test_a_senseless_query_is_refused_with_the_remedy(stored, options, message):
 def test_a_table_from_elsewhere_is_refused(stored):
     with pytest.raises(mm.DataError, match="lacks the columns lifetime"):
         analysis.query_defects(stored.drop("lifetime"))
+
+
+def test_defects_are_filtered_by_whether_they_lie_among_cells():
+    northern = steady(rho_1_0=EVEN / np.sqrt(3), j1_1_0=1.0)  # zeros at both poles, and no cells at the south pole
+    found = mm.find_defects(northern)
+    for among, z in ((True, 1), (False, -1)):
+        assert analysis.query_defects(found, among_cells=among).table["z"].to_list() == pytest.approx([z] * 3)
+        assert analysis.defect_counts(found, among_cells=among)["count"].to_list() == [1] * 3
+        assert len(analysis.defect_tracks(found, among_cells=among)) == 1
+    assert mm.find_defects(steady())["among_cells"].to_list() == [None] * 3
+
+
+def test_a_table_of_the_first_release_answers_all_but_whether_defects_lie_among_cells(stored):
+    old = stored.drop("among_cells")
+    for query in (analysis.defect_counts, analysis.defect_tracks, analysis.defect_events):
+        assert query(old, charge=1).equals(query(stored, charge=1))
+    with pytest.raises(mm.ParameterError, match="Find them again, or drop `among_cells`"):
+        analysis.query_defects(old, among_cells=True)
 
 
 def test_defects_keep_their_identity_in_a_field_that_turns_fast():

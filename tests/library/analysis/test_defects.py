@@ -220,7 +220,10 @@ def test_a_field_of_high_degree_is_resolved():
 def test_the_bound_on_rounding_error_holds_on_both_charts(l_max):
     rng = np.random.default_rng(7)
     values = rng.normal(size=(1, Layout(l_max).size))
-    series, angles = fourier_series(values)[0], rng.uniform(-1, 1, (200, 2)) * [0.9, 2.5]
+    series, angles = (
+        fourier_series(values, Layout.of_size(values.shape[1]))[0],
+        rng.uniform(-1, 1, (200, 2)) * [0.9, 2.5],
+    )
     for chart in range(2):
         speeds = [np.hypot(*expand(series[chart], *at, 1.0, 0).ravel()) for at in angles]
         direct = np.linalg.norm(field_values(values[0], to_sphere(chart, *angles.T))[1], axis=1)

@@ -12,6 +12,7 @@ import pytest
 
 import morphomodes as mm
 from morphomodes import analysis
+from morphomodes.core.units import Unit
 from morphomodes.data.layout import Layout
 from morphomodes.synthetic.particle_theory import mean_field_matrix
 from tests.support.small_embryos import cells_in_flow
@@ -61,6 +62,13 @@ def test_units_read_as_those_of_the_modes_do():
     for units in (UNITS, mm.Units()):
         named = analysis.column_units(pl.DataFrame(schema=["density", "flux_x", "trace_mean"]), units)
         assert list(named.values()) == [units.density, units.flux, units.rate]
+
+
+def test_the_maker_of_a_table_states_the_units_of_its_own_columns():
+    table = pl.DataFrame(schema=["t", "dispersal", "dispersal_error", "x", "rho_70_-70", "rho_share"])
+    own = {"dispersal": Unit(2, -1), "x": Unit(length=1)}
+    named = json.loads(analysis.encode_table(table, "json", UNITS, columns=own))["units"]
+    assert list(named.values()) == ["min", "µm²/min", "µm²/min", "µm", "1/µm²", ""]
 
 
 def test_json_has_rows_units_and_extra_facts():

@@ -16,7 +16,8 @@ from PIL import Image
 
 import morphomodes as mm
 from morphomodes import analysis, figures
-from morphomodes.figures.labels import number, scaled_unit
+from morphomodes.figures.labels import scaled_unit
+from morphomodes.figures.wording import number
 from morphomodes.parameters.figures import FIGURES, MOVIES, FigureName, MovieName
 from tests.support.outside import PROJECT
 from tests.support.pictures import exploding, pixels, steady, words

@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 
 import morphomodes as mm
 from morphomodes import analysis, figures
-from morphomodes.analysis.occupancy import empty_below, even_density, placed_defects
+from morphomodes.analysis.occupancy import empty_below
 from morphomodes.figures import mollweide, streamlines
 from morphomodes.figures.sheet import NEGATIVE
 from morphomodes.sphere.smoothing import kernel_profile
@@ -103,15 +103,15 @@ def test_a_defect_in_an_empty_region_is_hollow():
 def test_ripples_opposite_a_cap_do_not_count_as_cells(l_max, lowest):
     directions, places = cap(2000, lowest), streamlines.even_points(2000)
     values = mm.cell_modes(directions, np.zeros_like(directions), np.zeros(2000, int), k=6, l_max=l_max)
-    true = kernel_profile(places @ directions.T, 6).mean(axis=1) / even_density(1)
-    among = analysis.field_values(values[0], places)[0] / even_density(1) >= empty_below(values, 1)[0]
+    true = 4 * np.pi * kernel_profile(places @ directions.T, 6).mean(axis=1)
+    among = analysis.field_values(values[0], places)[0] >= empty_below(mm.Modes([0], values))[0]
     assert not among[true < 1e-3].any()
     assert among[true > true.max() / 2].all()
 
 
 def test_defects_of_evenly_spread_cells_are_all_among_cells():
     modes = steady(j2_2_2=1.0)
-    assert placed_defects(modes, mm.find_defects(modes))["among_cells"].to_list() == [True] * 18
+    assert mm.find_defects(modes)["among_cells"].to_list() == [True] * 18
 
 
 @pytest.mark.parametrize(("amplitudes", "note"), [({}, "(no flux)"), ({"j1_2_0": 1.0}, "(degenerate flux)")])

@@ -67,7 +67,7 @@ def test_a_failing_ffmpeg_is_quoted_and_leaves_no_file(tmp_path, modes, without_
 
 def test_a_gif_too_large_for_memory_is_refused(tmp_path, modes):
     long = modes.at(np.linspace(modes.times[0], modes.times[-1], 200))
-    with pytest.raises(mm.LimitError, match="Lower frames or dpi"):
+    with pytest.raises(mm.LimitError, match="Lower `frames` or `dpi`"):
         figures.write_movie("fields", tmp_path / "movie.gif", modes=long, frames=600, dpi=300, defects=False)
 
 

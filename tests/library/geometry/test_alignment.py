@@ -46,7 +46,7 @@ def test_rotation_radius_and_start_are_undone_at_another_frame_rate(clock):
     json.dumps(record, allow_nan=False)
 
 
-def test_two_gastrulae_come_to_differ_by_their_sampling_noise_and_keep_their_replicates(gastrulae):
+def test_two_gastrulae_come_to_differ_by_their_sampling_noise_and_keep_their_halves(gastrulae):
     first, second = gastrulae
     aligned = mm.align(second.rotated(Rotation.from_rotvec([1, 2, 0]).as_matrix()), first)
     rho = first.layout.rho
@@ -91,9 +91,7 @@ def test_an_embryo_without_structure_is_left_as_it_is():
 @pytest.mark.parametrize(
     ("other", "options", "cause"),
     [
-        (made_up().replace(units=mm.Units("µm", "min")), {}, "same units"),
-        (made_up(l_max=3), {}, "same l_max"),
-        (made_up().replace(k=8.0), {}, "same k"),
+        (made_up().replace(units=mm.Units("µm", "min")), {}, "counts time in 'min'"),
         (made_up(times=TIMES[:1]), {}, "single frame"),
         (made_up(times=TIMES + 500), {"align_time": False}, "do not overlap"),
     ],

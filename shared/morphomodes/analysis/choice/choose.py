@@ -41,7 +41,7 @@ def choose_parameters(
     compression = recommend_compression(errors, cells.times, chosen.tolerance)
     recommended = kernel.setting | compression.setting
     entropy = entropy_table(cells, frame, chosen.entropy_rings, part(progress, 0.35, 0.85))
-    neighbours, correlations, doubts = _neighbours(cells, recommended, chosen.seed, part(progress, 0.85, 1))
+    neighbours, correlations, inherited = _neighbours(cells, recommended, chosen.seed, part(progress, 0.85, 1))
     resolved = chosen.model_copy(update={"k": recommended["k"], "entropy_time": float(cells.times[frame])})
     is_chosen = pl.all_horizontal(pl.col(name) == value for name, value in compression.setting.items())
     return ParameterStudy(
@@ -54,7 +54,7 @@ def choose_parameters(
         units=cells.units,
         name=cells.name,
         simulated=cells.simulated,
-        warnings=tuple(dict.fromkeys(cells.warnings + doubts + announce(kernel.warnings + compression.warnings))),
+        warnings=tuple(dict.fromkeys(cells.warnings + inherited + announce(kernel.warnings + compression.warnings))),
         provenance={**cells.provenance, "choose_parameters": resolved.model_dump(mode="json")},
     )
 
@@ -64,7 +64,7 @@ def _entropy_frame(cells: Cells, t: float | None) -> int:
         return len(cells.times) // 2
     if not cells.times[0] <= t <= cells.times[-1]:
         raise ParameterError(
-            f"entropy_time is {t:g}, and the cells span t = {cells.times[0]:g} to {cells.times[-1]:g}. "
+            f"`entropy_time` is {t:g}, and the cells span t = {cells.times[0]:g} to {cells.times[-1]:g}. "
             "Choose a time in that range."
         )
     return int(np.abs(cells.times - t).argmin())
@@ -83,6 +83,6 @@ def _neighbours(
         defects, warnings[k] = find_defects(modes), modes.warnings
         table = observables(modes).join(defect_counts(defects).drop("t"), "frame", maintain_order="left")
         series.append(table.select(pl.lit(k).alias("k"), pl.all()))
-        correlations.append({"k": k} | curl_correlation(modes, defects))
+        correlations.append({"k": k, **curl_correlation(modes, defects)})
     numbers = dict.fromkeys(("r", "low", "high", "p_value", "effective_frames"), pl.Float64)
     return pl.concat(series), pl.DataFrame(correlations, schema_overrides=numbers), warnings[setting["k"]]

@@ -36,6 +36,7 @@ class Reference:
     A kernel only scales each mode, so one pass over the cells serves every k.
     """
 
+    layout: Layout
     times: Floats
     values: Floats
     """(frames, modes) on the unit sphere."""
@@ -65,16 +66,14 @@ class Reference:
         for index, members in enumerate(halves.membership()[:_HALVES]):
             progress("summing harmonics", (index + 1) / (_HALVES + 1))
             noises.append(kept(modes_of(members[groups] > 0) / gains - values))
-        return cls(cells.times, values, kept(values), np.mean(noises, axis=0), float(cells.counts.mean()))
-
-    @property
-    def layout(self) -> Layout:
-        return Layout.of_size(self.values.shape[1])
+        return cls(
+            Layout(degree), cells.times, values, kept(values), np.mean(noises, axis=0), float(cells.counts.mean())
+        )
 
     def _by_field(self, power: Floats, k: float) -> Floats:
         """(n + 1, density and flux, l_max from 1): the integral of the squared field up to each degree."""
-        by_degree, l = degree_power(np.sqrt(power) * mode_gains(k, self.layout)), np.arange(1, self.layout.l_max + 1)
-        return np.stack([by_degree[:, 0], l * (l + 1) * (by_degree[:, 1] + by_degree[:, 2])], axis=1).cumsum(axis=-1)
+        by_degree = degree_power(np.sqrt(power * self.layout.squared_norms) * mode_gains(k, self.layout), self.layout)
+        return np.stack([by_degree[:, 0], by_degree[:, 1] + by_degree[:, 2]], axis=1).cumsum(axis=-1)
 
     def lost_signal(self, k: float) -> Floats:
         """E_fields as (n_max from 0, then no compression; l_max from 1). A field that is all noise loses nothing."""
@@ -105,7 +104,7 @@ def landscape(reference: Reference, k: float) -> pl.DataFrame:
     inverse = n_max / len(reference.times) + (l_max + 1) ** 2 / reference.mean_cells
     e_modes = _mode_error(reference, k)
     return tidy(
-        {"l_max": l_max, "n_max": n_max, "coefficients": (n_max + 1) * (3 * (l_max + 1) ** 2 - 2)}
+        {"l_max": l_max, "n_max": n_max, "coefficients": (n_max + 1) * [Layout(int(l)).size for l in l_max]}
         | {"inverse_compression": inverse, "e_modes": e_modes, "e_curl": _curl_error(reference, k)}
         | {"e_fields": reference.lost_signal(k)[1:-1], "pareto": pareto_front(inverse, e_modes)}
     )
@@ -125,7 +124,7 @@ def _mode_error(reference: Reference, k: float) -> Floats:
 
 def _curl_error(reference: Reference, k: float) -> Floats:
     def curl_shares(values: Floats) -> Floats:
-        power = degree_power(values).cumsum(axis=-1)
+        power = degree_power(values, reference.layout).cumsum(axis=-1)
         return np.nan_to_num(ratio(power[:, 2], power[:, 1] + power[:, 2]))
 
     smoothed = reference.values * mode_gains(k, reference.layout)

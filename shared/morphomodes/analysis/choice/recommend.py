@@ -61,6 +61,6 @@ def recommend_compression(table: pl.DataFrame, times: np.ndarray, tolerance: flo
     warning = (
         f"Every setting that these frames can determine loses at least {best:.0%} of the density pattern or of the "
         "flux: the embryo changes faster, or on a finer scale, than the series can follow. Analyse a shorter range of "
-        "frames, record more often, or lower k."
+        "frames, record more often, or lower `k`."
     )
     return Advice({"l_max": row["l_max"], "n_max": row["n_max"]}, reason, [warning] if best > tolerance else [])

@@ -1,6 +1,5 @@
 """The result of choosing parameters."""
 
-import copy
 import dataclasses
 import io
 from dataclasses import KW_ONLY, dataclass
@@ -12,6 +11,7 @@ import polars as pl
 from morphomodes.core import archive
 from morphomodes.core.notebook import summary_html
 from morphomodes.core.units import Units
+from morphomodes.data.provenance import Provenance
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,14 +41,14 @@ class ParameterStudy:
     name: str
     simulated: bool
     warnings: tuple[str, ...]
-    provenance: dict[str, Any]
+    provenance: Provenance
 
     def summary(self) -> dict[str, Any]:
         """The main facts, as plain JSON values."""
         return {
             "name": self.name,
             "simulated": self.simulated,
-            "recommended": copy.copy(self.recommended),
+            "recommended": dict(self.recommended),
             "reason": self.reason,
             "errors": self.landscape.filter("recommended").select("^e_.*$", "pareto").row(0, named=True),
             "correlations": self.correlations.to_dicts(),

@@ -15,16 +15,16 @@ from morphomodes.sphere.points import east_and_north, from_angles, to_angles
 _TURN = np.array([[-1.0, 0, 0], [0, 0, 1], [0, 1, 0]])  # its own inverse
 
 
-def fourier_series(values: Floats) -> Floats:
+def fourier_series(values: Floats, layout: Layout) -> Floats:
     """Coefficients (frames, charts, east and north, latitude waves, longitude waves) of modes (frames, modes).
 
     The waves are 1, cos a, sin a, cos 2a, sin 2a, ...
     """
-    l_max = Layout.of_size(values.shape[-1]).l_max
+    l_max = layout.l_max
     angles = np.linspace(-np.pi, np.pi, 2 * l_max + 1, endpoint=False)
     sampled = _waves(angles, l_max)
     analyse = sampled.T / (sampled**2).sum(axis=0)[:, None]
-    rings = np.moveaxis(ring_series(values, angles)[1:], 0, 1)
+    rings = np.moveaxis(ring_series(values, layout, angles)[1:], 0, 1)
     first = analyse @ _interleave(rings.real, -rings.imag)
 
     nodes = np.repeat(angles, len(angles)), np.tile(angles, len(angles))

@@ -5,7 +5,7 @@ independent frames by Bartlett's formula, `N / (1 + 2 sum over lags of acf_x acf
 """
 
 from statistics import NormalDist
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 import polars as pl
@@ -21,9 +21,20 @@ from morphomodes.parameters.analysis import DefectFilter
 _LEVEL = 0.05
 
 
+class Correlation(TypedDict):
+    r: float | None
+    low: float | None
+    high: float | None
+    p_value: float | None
+    effective_frames: float | None
+    frames: int
+    significant: bool
+    description: str
+
+
 def curl_correlation(
     modes: Modes, defects: pl.DataFrame, parameters: DefectFilter | None = None, **options: Any
-) -> dict[str, Any]:
+) -> Correlation:
     """Pearson's `r` between `S_curl` and the count of the defects that pass the filter, over the sound frames.
 
     Also its 95% interval (`low`, `high`), `p_value`, `frames`, `effective_frames`, `significant` and a `description`.
@@ -33,18 +44,16 @@ def curl_correlation(
     frames = counts["frame"].to_numpy()
     if frames.max(initial=0) >= len(modes.times) or not np.allclose(modes.times[frames], counts["t"], 1e-9, 0):
         raise DataError("The defects are from other frames than these modes. Give the modes that they were found in.")
-    s_curl = curl_share(degree_power(without_false_flux(modes).values[frames]))
+    s_curl = curl_share(degree_power(without_false_flux(modes).values[frames], modes.layout))
     return correlate(s_curl, counts["count"].to_numpy().astype(float))
 
 
-def correlate(s_curl: Floats, count: Floats) -> dict[str, Any]:
-    found: dict[str, Any] = dict.fromkeys(("r", "low", "high", "p_value", "effective_frames"))
-    found |= {"frames": len(count), "significant": False}
+def correlate(s_curl: Floats, count: Floats) -> Correlation:
     if len(count) < 3:
-        return found | {"description": "Fewer than three frames have a defect count, so there is no correlation."}
+        return _undefined(len(count), "Fewer than three frames have a defect count, so there is no correlation.")
     if not (np.ptp(count) and np.ptp(s_curl) > 1e-9):
         constant = "S_curl" if np.ptp(count) else "The number of defects"
-        return found | {"description": f"{constant} never changes, so there is no correlation to measure."}
+        return _undefined(len(count), f"{constant} never changes, so there is no correlation to measure.")
     r, independent = float(np.corrcoef(s_curl, count)[0, 1]), effective_size(s_curl, count)
     low, high, p_value = -1.0, 1.0, 1.0
     if independent > 3:
@@ -56,8 +65,29 @@ def correlate(s_curl: Floats, count: Floats) -> dict[str, Any]:
         f"The number of defects and S_curl have a correlation of {r:.2f} (95% interval {low:.2f} to {high:.2f}), "
         f"{judgement}. The {len(count)} frames are worth about {independent:.0f} independent ones."
     )
-    found |= {"r": r, "low": low, "high": high, "p_value": p_value, "effective_frames": independent}
-    return found | {"significant": bool(p_value < _LEVEL), "description": description}
+    return Correlation(
+        r=r,
+        low=low,
+        high=high,
+        p_value=p_value,
+        effective_frames=independent,
+        frames=len(count),
+        significant=bool(p_value < _LEVEL),
+        description=description,
+    )
+
+
+def _undefined(frames: int, why: str) -> Correlation:
+    return Correlation(
+        r=None,
+        low=None,
+        high=None,
+        p_value=None,
+        effective_frames=None,
+        frames=frames,
+        significant=False,
+        description=why,
+    )
 
 
 def effective_size(x: Floats, y: Floats) -> float:

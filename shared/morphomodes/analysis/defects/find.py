@@ -10,10 +10,12 @@ from morphomodes.analysis.defects.records import Zeros
 from morphomodes.analysis.defects.zeros import status, zeros_by_frame
 from morphomodes.analysis.error_bars import mean_over_halves, ratio
 from morphomodes.analysis.fields import basis_in_chunks
-from morphomodes.analysis.tables import tidy
+from morphomodes.analysis.occupancy import with_among_cells
+from morphomodes.analysis.tables import components, tidy
 from morphomodes.analysis.time_range import without_false_flux
 from morphomodes.core.arrays import Floats, Ints
 from morphomodes.core.progress import Progress, announce, part, silent
+from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
 from morphomodes.sphere.points import to_angles
 
@@ -32,10 +34,10 @@ def find_defects(modes: Modes, *, progress: Progress = silent) -> pl.DataFrame:
     to +2. Otherwise it is degenerate (a line of zeros), zero-field or unresolved, and the frame has no tracks.
 
     A truncated series also has zeros where there are no cells, and noise makes zeros where the flux is weak:
-    see `relative_density` (1 is the mean over the sphere) and `position_error` (from sampling, in degrees).
+    see `among_cells`, `relative_density` (1 is the sphere's mean) and `position_error` (from sampling, in degrees).
     """
-    modes = without_false_flux(modes)
-    frames = zeros_by_frame(modes.values, part(progress, 0, 0.5))
+    modes = without_false_flux(modes.limited_to(Layout(modes.l_max)))
+    frames = zeros_by_frame(modes.values, modes.layout, part(progress, 0, 0.5))
     statuses = np.array([status(zeros) for zeros in frames])
     announce(
         f"{text.format(f'{count} of {len(frames)} frames')} Their rows have the status '{name}'."
@@ -43,7 +45,7 @@ def find_defects(modes: Modes, *, progress: Progress = silent) -> pl.DataFrame:
         if (count := (statuses == name).sum())
     )
     progress("linking defects", 0.5)
-    links = link(modes.values, frames, statuses == "ok")
+    links = link(modes.values, modes.layout, frames, statuses == "ok")
     zeros, frame = np.concatenate(frames), np.repeat(np.arange(len(frames)), [len(zeros) for zeros in frames])
     table = tidy(_describe(modes, zeros, frame) | {"status": statuses[frame]} | vars(links))
     tracked = pl.col("track") >= 0
@@ -56,6 +58,7 @@ def find_defects(modes: Modes, *, progress: Progress = silent) -> pl.DataFrame:
         )
         .select(pl.exclude("origin", "fate", "^.*_event$"), "origin", "fate", "origin_event", "fate_event")
         .sort("frame", "track", maintain_order=True)
+        .pipe(with_among_cells, modes)
     )
 
 
@@ -67,13 +70,14 @@ def _describe(modes: Modes, zeros: Zeros, frame: Ints) -> dict[str, np.ndarray]:
     size = np.abs(jacobian).max(axis=(1, 2))
     (a, b), (c, d) = np.moveaxis(jacobian / size[:, None, None], 0, -1)
     shift = flux_error / size * np.sqrt((a * a + b * b + c * c + d * d) / 2) / np.abs(a * d - b * c)
+    radius = modes.surface.radius()
     return (
         {"frame": frame, "t": modes.times[frame]}
-        | dict(zip("xyz", points.T, strict=True))
+        | components(points)
         | {"charge": zeros["charge"], "kind": zeros["kind"], "density": density}
         | {"relative_density": ratio(density, modes.values[frame, 0] / np.sqrt(4 * np.pi))}
         | {"latitude": latitude, "longitude": longitude}
-        | {"divergence": (a + d) * size / modes.radius, "curl": (c - b) * size / modes.radius}
+        | {"divergence": (a + d) * size / radius, "curl": (c - b) * size / radius}
         | {"position_error": np.minimum(np.degrees(shift), 180), "precision": zeros["precision"]}
     )
 
@@ -87,6 +91,6 @@ def _local_fields(modes: Modes, points: Floats, frame: Ints) -> tuple[Floats, Fl
         density[run] = np.einsum("pa,ap->p", modes.values[frames, layout.rho], scalars)
         for first, last in pairwise([0, *np.flatnonzero(np.diff(frames)) + 1, len(frames)]):
             # The flux of the whole is zero here, so that of a half is its error.
-            flux = halves[:, frames[first], layout.harmonics :] @ vectors[:, first:last].reshape(len(vectors), -1)
+            flux = halves[:, frames[first], layout.flux] @ vectors[:, first:last].reshape(len(vectors), -1)
             squares[:, run][:, first:last] = (flux.reshape(len(halves), last - first, 3) ** 2).sum(axis=-1)
     return density, np.sqrt(mean_over_halves(squares))

@@ -45,7 +45,7 @@ class _Slice:
     first: int
 
 
-def link(values: Floats, frames: list[Zeros], sound: Bools) -> Links:
+def link(values: Floats, layout: Layout, frames: list[Zeros], sound: Bools) -> Links:
     """Link the records of consecutive sound frames of modes (frames, modes)."""
     offsets = np.cumsum([0, *map(len, frames)])
     size = int(offsets[-1])
@@ -54,27 +54,27 @@ def link(values: Floats, frames: list[Zeros], sound: Bools) -> Links:
         (_Slice(values[f], frames[f], offsets[f]), _Slice(values[f + 1], frames[f + 1], size + offsets[f + 1]))
         for f in np.flatnonzero(sound[:-1] & sound[1:])
     ]
-    edges, nodes = _trace(steps, 2 * size, Layout.of_size(values.shape[1]).l_max)
+    edges, nodes = _trace(steps, 2 * size, layout)
     path = _components(edges, nodes)
     frame = np.repeat(np.arange(len(frames)), np.diff(offsets))
     return _tracks(path[:size], path[size : 2 * size], frame, sound)
 
 
-def _trace(steps: list[tuple[_Slice, _Slice]], nodes: int, l_max: int) -> tuple[Ints, int]:
+def _trace(steps: list[tuple[_Slice, _Slice]], nodes: int, layout: Layout) -> tuple[Ints, int]:
     """The edges (2, edges) that join zeros along their paths, and the number of nodes with those between frames.
 
     Halving stops once it would cost about twice the search of the frames themselves.
     """
-    edges, allowance = [np.empty((2, 0), int)], 2 * len(steps) + 2**14 // l_max**2
+    edges, allowance = [np.empty((2, 0), int)], 2 * len(steps) + 2**14 // layout.l_max**2
     for halving in range(_HALVINGS + 1):
-        matches = [_match(*step, l_max) for step in steps]
+        matches = [_match(*step, layout.l_max) for step in steps]
         doubtful = [index for index, (_, obvious) in enumerate(matches) if not obvious]
         allowance -= len(doubtful)
         finer: list[tuple[_Slice, _Slice]] = []
         halved = set()
         if doubtful and allowance >= 0 and halving < _HALVINGS:
             middles = np.array([(steps[index][0].values + steps[index][1].values) / 2 for index in doubtful])
-            for index, values, zeros in zip(doubtful, middles, zeros_by_frame(middles), strict=True):
+            for index, values, zeros in zip(doubtful, middles, zeros_by_frame(middles, layout), strict=True):
                 if status(zeros) == "ok":
                     finer += pairwise([steps[index][0], _Slice(values, zeros, nodes), steps[index][1]])
                     nodes += len(zeros)

@@ -103,7 +103,12 @@ def _checked(defects: pl.DataFrame, chosen: DefectFilter) -> pl.DataFrame:
     if missing := sorted(_NEEDED - set(defects.columns)):
         raise DataError(f"The table lacks the columns {', '.join(missing)}. Give the table that find_defects made.")
     if chosen.max_position_error is not None and defects["position_error"].is_null().all():
-        raise ParameterError("These defects have no sampling errors, as a model's have none. Drop max_position_error.")
+        raise ParameterError("These defects have no sampling errors, like a model's. Drop `max_position_error`.")
+    if chosen.among_cells is not None and "among_cells" not in defects:
+        raise ParameterError(
+            "These defects were stored by release 0.1.0, which did not record whether they lie among cells. Find them "
+            "again, or drop `among_cells`."
+        )
     return defects
 
 
@@ -118,7 +123,7 @@ def _matches(chosen: DefectFilter) -> pl.Expr:
     conditions = [pl.col("frame").is_not_null()]
     least = {name: getattr(chosen, f"min_{name}") for name in ("density", "relative_density", "lifetime")}
     conditions += [pl.col(name) >= bound for name, bound in least.items() if bound is not None]
-    exact = {"charge": chosen.charge, "track": chosen.track}
+    exact = {"charge": chosen.charge, "track": chosen.track, "among_cells": chosen.among_cells}
     conditions += [pl.col(name) == wanted for name, wanted in exact.items() if wanted is not None]
     if chosen.max_position_error is not None:
         conditions.append(pl.col("position_error") <= chosen.max_position_error)

@@ -3,7 +3,7 @@
 On a cell of half-width h, `terms[c, i, j]` multiplies `u^i v^j` in component c (east, north), where u and v run from
 -1 to 1 along latitude and longitude. Terms with `i + j` up to `order` are kept.
 
-The search compiles these kernels into its own, and Numba renews that cache only when search.py itself changes.
+The search compiles these functions into its own, and Numba renews that cache only when search.py itself changes.
 """
 
 import numpy as np

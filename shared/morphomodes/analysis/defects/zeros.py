@@ -1,5 +1,7 @@
 """Every zero of the flux in each of many frames."""
 
+from functools import partial
+
 import numpy as np
 
 from morphomodes.analysis.defects.charts import fourier_series
@@ -14,10 +16,9 @@ from morphomodes.data.layout import Layout
 _LARGE_BUDGET = 2**18  # cells; enough to follow, all around the sphere, a valley whose floor is 1e-8 of the flux
 
 
-def zeros_by_frame(values: Floats, progress: Progress = silent) -> list[Zeros]:
-    """The records of each frame of modes (frames, modes). Jacobians are those on the unit sphere."""
-    layout = Layout.of_size(values.shape[1])
-    moving = layout.degrees[layout.harmonics :][values[:, layout.harmonics :].any(axis=0)]
+def zeros_by_frame(values: Floats, layout: Layout, progress: Progress = silent) -> list[Zeros]:
+    """The records of each frame of density and flux (frames, modes). Jacobians are those on the unit sphere."""
+    moving = layout.degrees[layout.flux][values[:, layout.flux].any(axis=0)]
     l_max = int(moving.max(initial=1))
     trimmed = np.where(layout.fields > 0, values, 0)[:, layout.degrees <= l_max]
     threads = thread_count()
@@ -27,7 +28,7 @@ def zeros_by_frame(values: Floats, progress: Progress = silent) -> list[Zeros]:
     frames: list[Zeros] = []
     for first in range(0, len(batches), threads):
         progress("finding defects", first / len(batches))
-        for batch in in_threads(_search_batch, batches[first : first + threads]):
+        for batch in in_threads(partial(_search_batch, Layout(l_max)), batches[first : first + threads]):
             frames += batch
     return frames
 
@@ -39,9 +40,9 @@ def status(zeros: Zeros) -> str:
     return next((kind for kind in ("zero-field", "degenerate") if kind in zeros["kind"]), "unresolved")
 
 
-def _search_batch(values: Floats) -> list[Zeros]:
+def _search_batch(layout: Layout, values: Floats) -> list[Zeros]:
     scales = np.abs(values).max(axis=1)
-    series = fourier_series(values / np.where(scales > 0, scales, 1)[:, None])
+    series = fourier_series(values / np.where(scales > 0, scales, 1)[:, None], layout)
     noises, l_max = rounding_error(series), series.shape[-1] // 2
     searched = [_search_frame(*frame) for frame in zip(series, noises, strict=True)]
     counts = [len(found) for found, _ in searched]

@@ -1,0 +1,55 @@
+"""Numbers and times as they stand in the figures and in the report's sentences. Nothing here needs Matplotlib."""
+
+from typing import Any
+
+from morphomodes.core.units import Units
+
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def power_of_ten(exponent: int) -> str:
+    return f"10{str(exponent).translate(_SUPERSCRIPTS)}"
+
+
+def number(value: float, digits: int = 3) -> str:
+    """A number as it is printed in a paper: 0.25, 1200, −3.1×10⁻⁷."""
+    if value == 0 or 1e-3 <= abs(value) < 1e5:
+        text = f"{float(f'{value:.{digits}g}') + 0.0:g}"
+    else:
+        mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+        text = f"{float(mantissa):g}×{power_of_ten(int(exponent))}"
+    return text.replace("-", "−")
+
+
+def clock(time: float) -> str:
+    """A time, with enough digits to tell frames apart even on a clock that does not start at zero."""
+    return f"{time:.5g}" if abs(time) < 1e4 else f"{time:.1f}".removesuffix(".0")
+
+
+def amount(value: str, unit: str) -> str:
+    """`300 µm`, or `300 length units` where the file names none."""
+    return f"{value} {unit}{'s' if unit in (Units.length, Units.time) and value != '1' else ''}"
+
+
+def at_time(time: float, units: Units) -> str:
+    """`t = 20 min`, or `t = 20` where the file names no unit."""
+    return f"t = {clock(time)}" + ("" if units.time == Units.time else f" {units.time}")
+
+
+def percent(share: float | None) -> str:
+    return "–" if share is None else f"{number(round(100 * share, 2), 2 if share < 1 else 3)}%"
+
+
+def span(values: Any) -> str:
+    """`3`, or `3 to 1,200`."""
+    least, most = int(min(values)), int(max(values))
+    return f"{least:,}" if least == most else f"{least:,} to {most:,}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def period(first: float, last: float, units: Units) -> str:
+    """`from t = 0 to 20 min`."""
+    return f"from t = {clock(first)} to {at_time(last, units).removeprefix('t = ')}"
