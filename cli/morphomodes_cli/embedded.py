@@ -127,13 +127,12 @@ def _alone(settings: Settings) -> Iterator[None]:
 
 
 @contextmanager
-def private_platform(*, learning: bool = True) -> Iterator["Client"]:
-    """A client of a platform that lives in a temporary folder, for one command."""
+def private_platform() -> Iterator["Client"]:
+    """A client of a platform that lives in a temporary folder, for the demo."""
     with tempfile.TemporaryDirectory(prefix="morphomodes-", ignore_cleanup_errors=True) as folder:
         settings = Settings.load(Path(folder), log_format="text", log_level="ERROR")
         logs.configure(settings)
-        workers = [name for name in WORKING if learning or name != "learn"]
-        with whole_platform(settings, workers=workers) as (backend, address):
+        with whole_platform(settings) as (backend, address):
             from morphomodes.client import Client
 
             with backend.database.write() as transaction:

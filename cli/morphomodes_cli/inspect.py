@@ -1,15 +1,18 @@
 """`inspect`: what the reader understands of a file, before any long work."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import morphomodes as mm
-from morphomodes.parameters.run import DatasetParameters
+from morphomodes.pipeline.payload import existing
 from morphomodes_cli import recipe, terminal
 from morphomodes_cli.options import DATASET_PANELS, AsJson, ParameterFile, with_flags
-from morphomodes_cli.run import existing
+from morphomodes_cli.spelling import spelled
+
+if TYPE_CHECKING:
+    from morphomodes.pipeline.inspection import Inspection
 
 
 @with_flags(DATASET_PANELS)
@@ -23,9 +26,9 @@ def inspect(
     """Show what is understood of a file, and whether the method suits it. It is read on this machine."""
     from morphomodes_platform.settings import Settings
 
-    chosen = recipe.gather(parameter_file, None, options).part(DatasetParameters)
+    chosen = recipe.gather(parameter_file, None, options).parameters
     with terminal.quiet_library():
-        found = mm.inspect(existing([file])[0], limits=Settings.load().limits, **chosen)
+        found = mm.inspect(existing([file])[0], chosen, limits=Settings.load().limits)
     if as_json:
         terminal.say_json(found)
         return
@@ -33,7 +36,7 @@ def inspect(
     for label, fact in _facts(found).items():
         terminal.say(f"{label + ':':11}{fact}")
     for warning in [*found["warnings"], *suitability["warnings"]]:
-        terminal.say(f"Warning: {warning}")
+        terminal.say(f"Warning: {spelled(warning)}")
     if not found["suitable"]:
         terminal.say("The method does not suit this data.")
     elif suitability["warnings"]:
@@ -41,15 +44,15 @@ def inspect(
     else:
         terminal.say("The method suits this data.")
     for problem in suitability["problems"]:
-        terminal.say(problem)
+        terminal.say(spelled(problem))
 
 
-def _facts(found: dict[str, Any]) -> dict[str, str]:
+def _facts(found: "Inspection") -> dict[str, str]:
     length, time = found["units"]["length"], found["units"]["time"]
     (first, last), (fewest, most) = found["time_range"], found["cells_per_frame"]
     step = f", {found['frame_interval']:g} apart" if found["frame_interval"] else ""
     facts = {
-        "Format": found["format"] + (", simulated" if found["simulated"] else ""),
+        "Format": f"{found['format']}{', simulated' if found['simulated'] else ''}",
         "Columns": ", ".join(f"{role} = {column!r}" for role, column in found["taken"].items()),
         "Positions": f"{found['positions']:,} in {found['tracks']:,} tracks, with {found['divisions']:,} divisions",
         "Frames": f"{found['frames']:,}, from t = {first:g} to {last:g}{step} ({time})",
@@ -58,6 +61,6 @@ def _facts(found: dict[str, Any]) -> dict[str, str]:
         + f" ({length})",
     }
     sphere = found["suitability"]
-    if all(sphere.get(measure) is not None for measure in ("radius", "spread", "cover")):
+    if sphere["suitable"]:
         facts["Sphere"] = f"radius {sphere['radius']:.4g}, spread {sphere['spread']:.1%}, {sphere['cover']:.0%} covered"
     return {label: fact for label, fact in facts.items() if fact}

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from enum import StrEnum
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Union, get_args, get_origin
 
 import typer
 from pydantic.fields import FieldInfo
@@ -20,6 +20,9 @@ from morphomodes.parameters.preprocessing import PreprocessParameters
 from morphomodes.parameters.reading import ReadParameters
 from morphomodes.parameters.report import ReportParameters
 from morphomodes.parameters.run import PRESET_HELP, PRESETS, PlanParameters
+
+if TYPE_CHECKING:
+    from morphomodes.client import Client
 
 Panels = Mapping[str, type[Parameters]]
 Command = Callable[..., None]
@@ -57,6 +60,12 @@ Data = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="The embedded platform's folder. Default: what the MORPHOMODES_ variables say."),
 ]
+
+
+def connect(server: str | None, key: str | None) -> "Client":
+    from morphomodes.client import Client
+
+    return Client(server, key)
 
 
 def labels(project: str | None, tags: list[str] | None, metadata: list[str] | None) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Parameters from a file, a preset and flags, and the file that repeats a run."""
+"""Parameters from a file, a preset and flags."""
 
 import json
 import tomllib
@@ -8,12 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from morphomodes.core.errors import ParameterError
-from morphomodes.core.version import __version__
-from morphomodes.parameters.base import Parameters
-from morphomodes.parameters.run import PRESETS, RunParameters
-
-FORMAT_VERSION = 1
-FILE_NAME = "parameters.json"
+from morphomodes.parameters.run import RunParameters, preset_options
+from morphomodes.pipeline.folder import FORMAT_VERSION, RECIPE
 
 
 @dataclass(frozen=True)
@@ -22,9 +18,6 @@ class Recipe:
     files: Sequence[Path] = ()
     """The inputs, if the recipe is that of an earlier run."""
 
-    def part(self, model: type[Parameters]) -> dict[str, Any]:
-        return model.resolve(self.parameters).model_dump(mode="json")
-
 
 def gather(file: Path | None, preset: str | None, flags: dict[str, Any]) -> Recipe:
     """Flags win over the preset, and the preset over the file."""
@@ -32,36 +25,10 @@ def gather(file: Path | None, preset: str | None, flags: dict[str, Any]) -> Reci
     if "format_version" not in content:  # written by hand: the parameters alone
         content = {"parameters": content}
     elif content["format_version"] not in range(FORMAT_VERSION + 1) or not isinstance(content.get("parameters"), dict):
-        raise ParameterError(f"{file} is not a run's {FILE_NAME}, or is from a newer release. Check it, or upgrade.")
+        raise ParameterError(f"{file} is not a run's {RECIPE}, or is from a newer release. Check it, or upgrade.")
     written = {name.replace("-", "_"): value for name, value in content["parameters"].items()}
-    chosen = _preset(written.pop("preset", None)) | written | _preset(preset) | flags
+    chosen = preset_options(written.pop("preset", None)) | written | preset_options(preset) | flags
     return Recipe(RunParameters.resolve(options=chosen), [Path(path) for path in content.get("files", ())])
-
-
-def write(folder: Path, parameters: dict[str, Any], files: Sequence[Path], outputs: Sequence[str]) -> None:
-    recipe = {
-        "format_version": FORMAT_VERSION,
-        "written_by": __version__,
-        "files": [str(path.absolute()) for path in files],
-        "parameters": parameters,
-        "outputs": sorted(outputs),
-    }
-    (folder / FILE_NAME).write_text(json.dumps(recipe, indent=2) + "\n")
-
-
-def earlier_outputs(folder: Path) -> list[Path]:
-    """The files that an earlier run recorded as its own in this folder."""
-    try:
-        names = json.loads((folder / FILE_NAME).read_bytes())["outputs"]
-        return [path for path in folder.iterdir() if path.name in list(names)]
-    except (OSError, ValueError, KeyError, TypeError):
-        return []
-
-
-def _preset(name: object) -> dict[str, Any]:
-    if name is not None and str(name) not in PRESETS:
-        raise ParameterError(f"There is no preset {name!r}. Choose from: {', '.join(PRESETS)}.")
-    return dict(PRESETS.get(str(name), {}))
 
 
 def _read(file: Path) -> dict[str, Any]:

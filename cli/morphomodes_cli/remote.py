@@ -8,10 +8,12 @@ import typer
 
 from morphomodes.core.errors import ParameterError
 from morphomodes.parameters.run import ChainParameters, DatasetParameters
+from morphomodes.pipeline.payload import existing
 from morphomodes_cli import options as flags
 from morphomodes_cli import recipe, terminal
-from morphomodes_cli.options import DATASET_PANELS, RUN_PANELS, AsJson, Key, Server, with_flags
-from morphomodes_cli.run import Batch, existing
+from morphomodes_cli.options import DATASET_PANELS, RUN_PANELS, AsJson, Key, Server, connect, with_flags
+from morphomodes_cli.run import Batch
+from morphomodes_cli.spelling import spelled
 
 if TYPE_CHECKING:
     from morphomodes.client import Accepted, Client, Item, Job
@@ -20,15 +22,9 @@ Id = Annotated[str, typer.Argument(metavar="ID", help="The id of a run or any ot
 Wait = Annotated[bool, typer.Option("--wait", help="Wait until the job has ended.")]
 
 
-def connect(server: str | None, key: str | None) -> "Client":
-    from morphomodes.client import Client
-
-    return Client(server, key)
-
-
 def await_item(client: "Client", item: "str | Accepted") -> "Item":
     with terminal.progress() as progress:
-        return client.wait(item, watch=lambda job: None if job.ended else progress(job.stage, job.progress))
+        return client.wait(item, watch=terminal.watching(progress))
 
 
 @with_flags(DATASET_PANELS)
@@ -47,7 +43,7 @@ def upload(
     options: dict[str, Any],
 ) -> None:
     """Make a dataset of each file, and print their ids."""
-    chosen = recipe.gather(parameter_file, preset, options).part(DatasetParameters)
+    chosen = DatasetParameters.part_of(recipe.gather(parameter_file, preset, options).parameters)
     chosen |= flags.labels(project, tags, metadata)
     with connect(server, key) as client:
         with terminal.progress() as progress:
@@ -74,8 +70,8 @@ def submit(
     options: dict[str, Any],
 ) -> None:
     """Start a run without waiting for it, and print its id."""
-    chosen, labels = recipe.gather(parameter_file, preset, options), flags.labels(project, tags, metadata)
-    reading = chosen.parameters.model_dump(mode="json", include=set(DatasetParameters.model_fields), exclude_unset=True)
+    chosen, labels = recipe.gather(parameter_file, preset, options).parameters, flags.labels(project, tags, metadata)
+    reading = chosen.model_dump(mode="json", include=set(DatasetParameters.model_fields), exclude_unset=True)
     files = [each for each in inputs if Path(each).exists() or not each.startswith("dataset-")]
     if files:
         existing(list(map(Path, files)))
@@ -89,7 +85,7 @@ def submit(
 
         datasets = [dataset(each) for each in inputs]
         groups = [[each] for each in datasets] if batch else [datasets]
-        runs = [client.run(group, **chosen.part(ChainParameters), **labels) for group in groups]
+        runs = [client.run(group, **ChainParameters.part_of(chosen), **labels) for group in groups]
     _say_ids(runs, as_json)
 
 
@@ -145,7 +141,7 @@ def logs(
     """Print a job's log."""
     with connect(server, key) as client:
         for line in client.log(id, follow=follow):
-            text = f"{line.time.astimezone():%H:%M:%S} {line.level:7} {line.message}"
+            text = f"{line.time.astimezone():%H:%M:%S} {line.level:7} {spelled(line.message)}"
             terminal.say(line.model_dump_json(ensure_ascii=True) if as_json else text)
 
 
@@ -213,4 +209,4 @@ def _say_job(job: "Job", as_json: bool) -> None:
         terminal.note(f"[{job.progress:4.0%}] {job.stage}")
     terminal.warn(job.warnings)
     if job.error:
-        terminal.note(f"Error: {job.error.detail}")
+        terminal.error(job.error.detail)

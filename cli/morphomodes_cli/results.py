@@ -1,32 +1,28 @@
 """Bringing a finished item's files into a folder."""
 
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
 from morphomodes.client import Client, Item
-from morphomodes_cli import recipe
+from morphomodes.pipeline.folder import arriving, make_room, write_recipe
+from morphomodes.pipeline.plan import kept_files
 
 
 def fetch(client: Client, item: Item, folder: Path, inputs: Sequence[Path] = ()) -> list[Path]:
-    """Download everything first and move it in afterwards, so that a failure leaves the folder as it was."""
-    sources: dict[str, tuple[Item | str, str]] = {Path(file.name).name: (item, file.name) for file in item.files}
-    if item.kind == "run":
-        embryos = client.parts(item, "modes")
-        names = ["modes.npz"] if len(embryos) == 1 else [f"modes-{index + 1}.npz" for index in range(len(embryos))]
-        sources |= {name: (id_, "modes.npz") for name, id_ in zip(names, embryos, strict=True)}
-        if models := client.parts(item, "model"):
-            sources["model.npz"] = models[0], "model.npz"
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".incoming-") as incoming:
-        arrived = [client.download(of, name, Path(incoming, target)) for target, (of, name) in sources.items()]
-        if item.kind == "run":
-            parameters = _parameters(client, item)
-            # An earlier run's matrix must not pass for that of a run that learned none.
-            for stale in recipe.earlier_outputs(folder):
-                stale.unlink()
-            recipe.write(folder, parameters, inputs, list(sources))
-        return [path.replace(folder / path.name) for path in arrived]
+    """A run comes with its modes, its model and its recipe, and takes the place of an earlier one."""
+    with arriving(folder) as incoming:
+        arrived = download_files(client, item, incoming)
+        if item.kind != "run":
+            return [folder / path.name for path in arrived]
+        links = [(each.role, each.id) for each in client.get(item.inputs[-1].id).inputs]
+        for name, (source, file) in kept_files(links).items():
+            client.download(source, file, incoming / name)
+        write_recipe(incoming, _parameters(client, item), inputs)
+        return make_room(folder, incoming, inputs)
+
+
+def download_files(client: Client, item: Item, folder: Path) -> list[Path]:
+    return [client.download(item, file.name, folder / Path(file.name).name) for file in item.files]
 
 
 def _parameters(client: Client, run: Item) -> dict[str, object]:

@@ -1,17 +1,20 @@
-"""`run`: from files to a report, as a client of a server or of a platform that it starts for itself."""
+"""`run`: from files to a report, through the library on this machine or as a client of a server."""
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+import secrets
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypedDict
 
 import typer
 
-from morphomodes.core.errors import FormatError, MorphomodesError, ParameterError
+from morphomodes.core.errors import MorphomodesError, ParameterError
 from morphomodes.core.progress import Progress, part
-from morphomodes.parameters.run import ChainParameters, DatasetParameters
+from morphomodes.parameters.run import ChainParameters, DatasetParameters, RunParameters
+from morphomodes.pipeline.folder import check_room, run_files
+from morphomodes.pipeline.payload import existing
 from morphomodes_cli import options as flags
 from morphomodes_cli import recipe, terminal
 from morphomodes_cli.options import RUN_PANELS, with_flags
@@ -21,6 +24,24 @@ if TYPE_CHECKING:
 
 Batch = Annotated[bool, typer.Option("--batch", help="Give each file a run of its own, not one model for all.")]
 _UPLOAD_SHARE = 0.03  # of the progress bar
+
+
+class RunOutcome(TypedDict, total=False):
+    """What `--json` prints of one run. One that failed in a batch has an `error` after its `state`, and no more."""
+
+    inputs: list[str]
+    folder: str
+    id: str
+    state: str
+    error: dict[str, str]
+    report: str
+    files: list[str]
+    findings: list[Mapping[str, Any]]
+    warnings: list[str]
+
+
+_Runs = dict[Path, list[Path]]
+"""The inputs of each run, by its folder."""
 
 
 @with_flags(RUN_PANELS)
@@ -42,13 +63,18 @@ def run(
     options: dict[str, Any],
 ) -> None:
     """Take tracks through modes and a model to a report. Without a server, all of it runs on this machine."""
-    chosen, labels = recipe.gather(parameter_file, preset, options), flags.labels(project, tags, metadata)
-    paths = existing(files or chosen.files)
+    given, labels = recipe.gather(parameter_file, preset, options), flags.labels(project, tags, metadata)
+    chosen, paths = given.parameters, existing(files or given.files)
     runs = dict(zip(_folders(out, paths), ([path] for path in paths), strict=True)) if batch else {out: paths}
-    _check_writable(out)
+    for folder, own in runs.items():
+        check_room(folder, run_files(len(own), chosen), paths)
     try:
-        with terminal.progress() as progress, _connect(server, key, chosen) as client:
-            outcomes = _carry_out(client, runs, chosen, labels, progress, isolate_failures=batch)
+        with terminal.progress() as progress:
+            if server:
+                with flags.connect(server, key) as client:
+                    outcomes = _on_server(client, runs, chosen, labels, progress, batch=batch)
+            else:
+                outcomes = _here(runs, chosen, progress, batch=batch)
     except KeyboardInterrupt:
         terminal.note("Interrupted. The unfinished work was cancelled, and none of it was written.")
         raise
@@ -58,30 +84,18 @@ def run(
 def demo(out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")] = Path("demo")) -> None:
     """Simulate a gastrula and run it through the embedded platform, to see what a report looks like."""
     import morphomodes as mm
+    from morphomodes_cli.embedded import private_platform
 
-    _check_writable(out)
-    chosen, tracks = recipe.gather(None, None, {}), out / "simulated-gastrula.csv"
-    with terminal.progress() as progress, _connect(None, None, chosen) as client:
+    chosen, tracks = RunParameters(), out / "simulated-gastrula.csv"
+    check_room(out, run_files(1, chosen))
+    if tracks.exists() and not re.match(rb"track_id,.*,simulated\n", tracks.read_bytes()):
+        raise ParameterError(f"{tracks} would be overwritten, and is not simulated. Move it, or choose another --out.")
+    with terminal.progress() as progress, private_platform() as client:
         progress("simulating a gastrula", 0)
         out.mkdir(parents=True, exist_ok=True)
         mm.simulate_gastrula().to_csv(tracks)
-        outcomes = _carry_out(client, {out: [tracks]}, chosen, {}, progress, isolate_failures=False)
+        outcomes = _on_server(client, {out: [tracks]}, chosen, {}, progress, batch=False)
     _tell(outcomes, as_json=False, batch=False)
-
-
-def existing(paths: Sequence[Path]) -> list[Path]:
-    """Refuse a mistyped path before anything has started."""
-    if not paths:
-        raise ParameterError("No file is given. Name a tracker's export: morphomodes run tracks.csv --out results")
-    if missing := [str(path) for path in paths if not path.exists()]:
-        raise FormatError(f"There is no file {', '.join(missing)}. Check the path.")
-    return list(paths)
-
-
-def _check_writable(out: Path) -> None:
-    nearest = next(folder for folder in (out, *out.absolute().parents) if folder.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise ParameterError(f"{nearest} is not a folder that you can write to. Choose another with --out.")
 
 
 def _folders(out: Path, paths: Sequence[Path]) -> list[Path]:
@@ -92,57 +106,44 @@ def _folders(out: Path, paths: Sequence[Path]) -> list[Path]:
     return [out / (stem if distinct else f"{index}-{stem}") for index, stem in enumerate(stems, 1)]
 
 
-@contextmanager
-def _connect(server: str | None, key: str | None, chosen: recipe.Recipe) -> Iterator["Client"]:
-    if server:
-        from morphomodes.client import Client
+def _here(runs: _Runs, chosen: RunParameters, progress: Progress, *, batch: bool) -> list[RunOutcome]:
+    from morphomodes.pipeline.run import carry_out
+    from morphomodes_platform.jobs.failures import as_a_job
+    from morphomodes_platform.settings import Settings
 
-        with Client(server, key) as client:
-            yield client
-    else:
-        from morphomodes_cli.embedded import private_platform
+    settings, outcomes = Settings.load(), _pending(runs)
+    if settings.threads:
+        os.environ["POLARS_MAX_THREADS"] = str(settings.threads)
+    for folder, share in _shares(list(runs), progress, batch=batch):
+        with _attempt(outcomes[folder], batch=batch), terminal.quiet_library(), as_a_job(settings, share) as watched:
+            result = carry_out(runs[folder], folder, chosen, settings.limits, settings.device, watched)
+            outcomes[folder] |= _success(f"run-{secrets.token_hex(12)}", folder, result.files, result.summary)
+    return list(outcomes.values())
 
-        with private_platform(learning=chosen.parameters.until != "modes") as client:
-            yield client
 
+def _on_server(
+    client: "Client", runs: _Runs, chosen: RunParameters, labels: dict[str, Any], progress: Progress, *, batch: bool
+) -> list[RunOutcome]:
+    """Submit every run, then collect each."""
+    from morphomodes_cli.results import fetch
 
-def _carry_out(
-    client: "Client",
-    runs: dict[Path, list[Path]],
-    chosen: recipe.Recipe,
-    labels: dict[str, Any],
-    progress: Progress,
-    *,
-    isolate_failures: bool,
-) -> list[dict[str, Any]]:
-    """Submit every run, then collect each. In a batch, one bad file does not stop the others."""
-    outcomes: dict[Path, dict[str, Any]] = {
-        folder: {"inputs": list(map(str, paths)), "folder": str(folder)} for folder, paths in runs.items()
-    }
+    outcomes, uploading = _pending(runs), part(progress, 0, _UPLOAD_SHARE)
     started: list[Accepted] = []
     submitted: dict[Path, Accepted] = {}
-
-    @contextmanager
-    def attempt(folder: Path) -> Iterator[None]:
-        try:
-            yield
-        except MorphomodesError as error:
-            if not isolate_failures or error.code in ("unreachable", "unauthenticated"):
-                raise
-            outcomes[folder] |= {"state": "failed", "error": {"code": error.code, "detail": str(error)}}
-
     try:
         for folder, paths in runs.items():
-            with attempt(folder):
+            with _attempt(outcomes[folder], batch=batch):
                 for path in paths:
-                    uploading = part(progress, 0, _UPLOAD_SHARE)
-                    started.append(client.upload(path, progress=uploading, **chosen.part(DatasetParameters), **labels))
-                submitted[folder] = client.run(started[-len(paths) :], **chosen.part(ChainParameters), **labels)
+                    started.append(
+                        client.upload(path, progress=uploading, **DatasetParameters.part_of(chosen), **labels)
+                    )
+                submitted[folder] = client.run(started[-len(paths) :], **ChainParameters.part_of(chosen), **labels)
                 started.append(submitted[folder])
-        for index, (folder, accepted) in enumerate(submitted.items()):
-            with attempt(folder):
-                share = part(part(progress, _UPLOAD_SHARE, 1), index / len(submitted), (index + 1) / len(submitted))
-                outcomes[folder] |= _collect(client, accepted, folder, runs[folder], share, named=isolate_failures)
+        for folder, share in _shares(list(submitted), part(progress, _UPLOAD_SHARE, 1), batch=batch):
+            with _attempt(outcomes[folder], batch=batch):
+                item = client.wait(submitted[folder], watch=terminal.watching(share))
+                files = fetch(client, item, folder, runs[folder])
+                outcomes[folder] |= _success(item.id, folder, files, item.summary or {})
     except (KeyboardInterrupt, SystemExit):
         with suppress(MorphomodesError):
             client.patience = 2
@@ -152,30 +153,44 @@ def _carry_out(
     return list(outcomes.values())
 
 
-def _collect(
-    client: "Client", accepted: "Accepted", folder: Path, paths: list[Path], progress: Progress, *, named: bool
-) -> dict[str, Any]:
-    from morphomodes_cli.results import fetch
+def _pending(runs: _Runs) -> dict[Path, RunOutcome]:
+    return {folder: {"inputs": list(map(str, paths)), "folder": str(folder)} for folder, paths in runs.items()}
 
-    prefix = f"{folder.name}: " if named else ""
-    item = client.wait(accepted, watch=lambda job: None if job.ended else progress(prefix + job.stage, job.progress))
-    files = fetch(client, item, folder, paths)
+
+def _shares(folders: list[Path], progress: Progress, *, batch: bool) -> Iterator[tuple[Path, Progress]]:
+    for index, folder in enumerate(folders):
+        prefix = f"{folder.name}: " if batch else ""
+        yield folder, part(progress, index / len(folders), (index + 1) / len(folders), prefix)
+
+
+@contextmanager
+def _attempt(outcome: RunOutcome, *, batch: bool) -> Iterator[None]:
+    """In a batch, one bad file does not stop the others."""
+    try:
+        yield
+    except MorphomodesError as error:
+        if not batch or error.code in ("unreachable", "unauthenticated"):
+            raise
+        outcome.update({"state": "failed", "error": {"code": error.code, "detail": str(error)}})
+
+
+def _success(id_: str, folder: Path, files: list[Path], summary: Mapping[str, Any]) -> RunOutcome:
     return {
-        "id": item.id,
-        "state": item.state,
+        "id": id_,
+        "state": "succeeded",
         "report": str((folder / "report.html").absolute()),
         "files": list(map(str, files)),
-        "findings": (item.summary or {}).get("findings", []),
-        "warnings": item.job.warnings,
+        "findings": summary["findings"],
+        "warnings": summary["warnings"],
     }
 
 
-def _tell(outcomes: list[dict[str, Any]], *, as_json: bool, batch: bool) -> None:
+def _tell(outcomes: list[RunOutcome], *, as_json: bool, batch: bool) -> None:
     for outcome in outcomes:
         if batch:
             terminal.note(f"\n{outcome['inputs'][0]}")
         if "error" in outcome:
-            terminal.note(f"Error: {outcome['error']['detail']}")
+            terminal.error(outcome["error"]["detail"])
             continue
         terminal.tell(outcome["findings"], outcome["warnings"], outcome["inputs"])
         if not as_json:

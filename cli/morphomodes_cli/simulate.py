@@ -1,5 +1,6 @@
 """`simulate` runs a learned model forward, and `example` writes simulated tracks to try things on."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,10 +10,12 @@ import morphomodes as mm
 from morphomodes.core.errors import ParameterError
 from morphomodes.parameters.simulation import SimulateParameters
 from morphomodes.parameters.synthetic import GastrulaParameters
+from morphomodes.pipeline.folder import RECIPE, arriving, check_room, make_room
+from morphomodes.pipeline.payload import existing
+from morphomodes.pipeline.plan import MODEL, MODES, report_files
 from morphomodes_cli import terminal
-from morphomodes_cli.options import AsJson, Key, Server, with_flags
-from morphomodes_cli.remote import await_item, connect
-from morphomodes_cli.run import existing
+from morphomodes_cli.options import AsJson, Key, Server, connect, with_flags
+from morphomodes_cli.remote import await_item
 
 
 @with_flags({"Simulation": SimulateParameters})
@@ -29,17 +32,19 @@ def simulate(
     options: dict[str, Any],
 ) -> None:
     """Run a learned model forward, from its own embryo or another, and report on the simulated modes."""
-    chosen = SimulateParameters.resolve(options=options)
-    if (out / "parameters.json").exists():
+    chosen = _with_control(SimulateParameters.resolve(options=options))
+    if (out / RECIPE).exists():
         raise ParameterError(f"{out} holds a run, whose measured modes would be overwritten. Choose another --out.")
-    if model.startswith(("model-", "run-")) and not Path(model).exists():
-        summary = _on_server(model, start, chosen, out, server, key)
-    else:
-        summary = _here(Path(model), start, chosen, out)
+    remote = model.startswith(("model-", "run-")) and not Path(model).exists()
+    inputs = [] if remote else [_stored(Path(model), MODEL), *([_stored(Path(start), MODES)] if start else [])]
+    check_room(out, [*report_files(len(chosen), model=False), MODES], inputs)
+    with arriving(out) as incoming:
+        summary = _on_server(model, start, chosen, incoming, server, key) if remote else _here(inputs, chosen, incoming)
+        make_room(out, incoming, inputs)
     terminal.tell(summary["findings"], summary["warnings"], ["changed start", "unchanged start"])
     report = str((out / "report.html").absolute())
     if as_json:
-        files = [str(out / name) for name in (*summary["files"], "modes.npz")]
+        files = [str(out / name) for name in (*summary["files"], MODES)]
         terminal.say_json(
             {"report": report, "files": files} | {part: summary[part] for part in ("findings", "warnings")}
         )
@@ -53,13 +58,12 @@ def _with_control(chosen: SimulateParameters) -> list[SimulateParameters]:
     return [chosen, control] if chosen.rotate_degrees or chosen.remove_share else [chosen]
 
 
-def _here(model: Path, start: str | None, chosen: SimulateParameters, out: Path) -> dict[str, Any]:
-    first = mm.Modes.load(_stored(Path(start), "modes.npz")) if start else None
-    loaded = mm.Model.load(_stored(model, "model.npz"))
+def _here(inputs: list[Path], chosen: list[SimulateParameters], out: Path) -> Mapping[str, Any]:
+    model, start = mm.Model.load(inputs[0]), next(map(mm.Modes.load, inputs[1:]), None)
     with terminal.quiet_library(), terminal.progress() as progress:
-        solutions = [loaded.simulate(first, each) for each in _with_control(chosen)]
+        solutions = [model.simulate(start, each) for each in chosen]
         summary = mm.write_report(out, solutions, progress=progress)
-    solutions[0].save(out / "modes.npz")
+    solutions[0].save(out / MODES)
     return summary
 
 
@@ -68,16 +72,16 @@ def _stored(path: Path, name: str) -> Path:
 
 
 def _on_server(
-    model: str, start: str | None, chosen: SimulateParameters, out: Path, server: str | None, key: str | None
-) -> dict[str, Any]:
-    from morphomodes_cli.results import fetch
+    model: str, start: str | None, chosen: list[SimulateParameters], out: Path, server: str | None, key: str | None
+) -> Mapping[str, Any]:
+    from morphomodes_cli.results import download_files
 
     with connect(server, key) as client:
         inputs = client.part(model, "model"), client.part(start, "modes") if start else None
-        solutions = [client.simulate(*inputs, **each.model_dump(mode="json")) for each in _with_control(chosen)]
+        solutions = [client.simulate(*inputs, **each.model_dump(mode="json")) for each in chosen]
         report = await_item(client, client.start("analyses/report", modes=solutions))
-        fetch(client, report, out)
-        client.download(solutions[0], "modes.npz", out / "modes.npz")
+        download_files(client, report, out)
+        client.download(solutions[0], MODES, out / MODES)
     terminal.note(f"The simulated modes are {solutions[0].id}")
     return report.summary or {}
 

@@ -3,12 +3,13 @@
 import json
 import logging
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from morphomodes.core.progress import Progress
+from morphomodes_cli.spelling import spelled, spelled_within
 
 
 def plain(text: object) -> str:
@@ -26,24 +27,29 @@ def note(text: object) -> None:
 
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
-        note(f"Warning: {warning}")
+        note(f"Warning: {spelled(warning)}")
 
 
 def tell(findings: Iterable[Mapping[str, Any]], warnings: Iterable[str], names: Sequence[str]) -> None:
     """A report's findings, each with its embryo's name if there are several, and then its warnings."""
     for finding in findings:
-        note(f"- {names[finding['embryo'] - 1]}: {finding['text']}" if finding["embryo"] else f"- {finding['text']}")
+        name = f"{names[finding['embryo'] - 1]}: " if finding["embryo"] else ""
+        note(f"- {name}{spelled(finding['text'])}")
     warn(warnings)
 
 
+def error(detail: str) -> None:
+    note(f"Error: {spelled(detail)}")
+
+
 def fail(code: str, detail: str) -> None:
-    note(f"Error: {detail}")
+    error(detail)
     if "--json" in sys.argv[1:]:
         say_json({"error": {"code": code, "detail": detail}})
 
 
 def say_json(value: Any) -> None:
-    print(json.dumps(value, indent=2), flush=True)
+    print(json.dumps(spelled_within(value), indent=2), flush=True)
 
 
 def say_paths(paths: Sequence[Path], *, as_json: bool) -> None:
@@ -62,6 +68,11 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         lines = [["  ".join(map(str.ljust, line, widths)).rstrip()] for line in lines]
     for line in lines:
         print("\t".join(line))
+
+
+def watching(progress: Progress) -> Callable[[Any], None]:
+    """For `Client.wait`: show a job's stage until it ends."""
+    return lambda job: None if job.ended else progress(job.stage, job.progress)
 
 
 @contextmanager

@@ -17,6 +17,8 @@ from .data.tracks import Tracks as Tracks
 from .matrix.learning.learn import learn as learn
 from .matrix.model import Model as Model
 from .pipeline.inspection import inspect as inspect
+from .pipeline.run import RunResult as RunResult
+from .pipeline.run import run as run
 from .preprocessing.preprocess import preprocess as preprocess
 from .reading.read import read_tracks as read_tracks
 from .report.write import write_report as write_report

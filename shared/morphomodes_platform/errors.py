@@ -1,4 +1,4 @@
-"""Refusals by the platform. Each becomes a problem document with its status."""
+"""Refusals by the platform. Each becomes an HTTP problem with its status."""
 
 from morphomodes.core.errors import MorphomodesError
 

@@ -120,7 +120,8 @@ def test_every_parameter_of_a_run_is_a_flag_and_no_two_stages_share_a_name():
     ("statement", "allowed"),
     [
         ("import morphomodes_cli.main", set()),
-        ("import morphomodes.client", {"httpx"}),
+        ("from morphomodes.client import Client", {"httpx"}),
+        ("import morphomodes.pipeline.plan, morphomodes.client.responses", set()),
         (
             "import morphomodes_cli.embedded as e, morphomodes_platform.http.app; e.services()",
             {"fastapi", "sqlalchemy"},

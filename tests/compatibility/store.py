@@ -10,7 +10,7 @@ from pathlib import Path
 from sqlalchemy import update
 
 import morphomodes as mm
-from morphomodes_cli import recipe
+from morphomodes.pipeline.folder import write_recipe
 from morphomodes_platform import backups
 from morphomodes_platform.tables import Job
 from tests.support.site import QUICK, running_site
@@ -51,7 +51,7 @@ def main():
         mm.analysis.choose_parameters(client.load_cells(run), reference_degree=3, entropy_rings=16).save(
             folder / "study.npz"
         )
-        recipe.write(folder, client.get(client.part(run, "dataset")).parameters | run.parameters, [], [])
+        write_recipe(folder, client.get(client.part(run, "dataset")).parameters | run.parameters, [])
         with site.backend.database.write() as transaction:
             transaction.execute(update(Job).values(host=None))
         backups.back_up(site.backend, folder / "backup")

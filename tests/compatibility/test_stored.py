@@ -19,4 +19,4 @@ def test_what_a_release_stored_opens_whole(folder, tmp_path):
         }
         [dataset] = client.find("dataset", tags=["kept"])
         assert client.load_modes(client.coarsen(dataset, l_max=3)).l_max == 3
-    assert recipe.gather(folder / recipe.FILE_NAME, None, {}).parameters.method == "isotropic"
+    assert recipe.gather(folder / "parameters.json", None, {}).parameters.method == "isotropic"

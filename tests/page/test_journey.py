@@ -137,6 +137,14 @@ def test_dropped_files_share_corrections_and_run_separately_or_together(browse, 
     assert (inputs, len(datasets)) == (["b.csv", "a.csv"], 2)
 
 
+def test_a_message_shows_labels_whether_new_or_stored_and_keeps_the_user_s_text(browse, user):
+    message = "`k`.csv: `x_column` is 'a `k` b'. Raise l_max (--l-max), or the file's `frame_interval`."
+    spell = "async text => (await import('./page/scripts/mentions.js')).withLabels(text)"
+    assert browse(user).page.evaluate(spell, message) == (
+        "`k`.csv: “X column” is 'a `k` b'. Raise “Highest degree”, or the file's “Frame interval”."
+    )
+
+
 def test_refused_settings_are_explained_and_leave_no_dataset_behind(browse, user):
     tab = browse(user)
     tab.refusals = {422}
@@ -147,7 +155,7 @@ def test_refused_settings_are_explained_and_leave_no_dataset_behind(browse, user
     expect(tab.field("Highest degree")).to_be_focused()
     tab.field("Highest degree").fill("20")
     tab.button("Start the run").click()
-    tab.alerts("l_max is 20")
+    tab.alerts("“Highest degree” is 20")
     assert items(user, "datasets") == []
 
     tab.open("Datasets")

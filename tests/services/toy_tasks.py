@@ -8,7 +8,7 @@ from pathlib import Path
 
 from morphomodes.core.compilation import thread_count
 from morphomodes.core.progress import announce
-from morphomodes_platform.jobs.work import Outcome
+from morphomodes.pipeline.work import Outcome
 
 
 def toy(work):

@@ -1,1 +1,1 @@
-"""The analysis service: spectra, fields, defects, kernels, figures and reports."""
+"""The analysis service: spectra, fields, defects, Green's functions, figures and reports."""

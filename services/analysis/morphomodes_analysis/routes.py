@@ -37,7 +37,7 @@ class KernelsRequest(Creation, ProfileParameters):
 @router.post("/kernels", **ACCEPTED)
 def profile_kernels(request: KernelsRequest, submission: Submission) -> Accepted:
     """A model's Green's functions against angular distance, beside the particle theory: the table `profiles`."""
-    return submission.start(catalogue.KERNELS, ProfileParameters, request, model=request.model)
+    return submission.start(catalogue.GREENS, ProfileParameters, request, model=request.model)
 
 
 class ChoiceRequest(Creation, ChoiceParameters):
@@ -80,7 +80,7 @@ class _Subjects(Creation):
         given = {"modes": self.modes, "model": self.model, "dataset": self.dataset}
         needed = ["dataset" if need == "cells" else need for need in entry.needs]
         if missing := [role for role in needed if not given[role]]:
-            raise Invalid(f"`{name}` is drawn from {' and '.join(needed)}. Give {' and '.join(missing)}.")
+            raise Invalid(f"'{name}' is drawn from {' and '.join(needed)}. Give {' and '.join(missing)}.")
         return given
 
 

@@ -8,31 +8,34 @@ import numpy as np
 
 import morphomodes as mm
 from morphomodes import analysis, figures
+from morphomodes.pipeline import steps
+from morphomodes.pipeline.work import Outcome, Work
 from morphomodes_analysis import stored_tables
 from morphomodes_analysis.options import ExportOptions, FigureOptions, MovieOptions
 from morphomodes_platform.jobs import catalogue
-from morphomodes_platform.jobs.work import Outcome, Work
 
 
 def defects(work: Work) -> Outcome:
-    [modes] = _embryos(work)
+    [modes] = work.modes()
     found = mm.find_defects(modes, progress=work.progress)
     stored_tables.save(work.output, modes.units, defects=found)
     unresolved = found.filter(found["status"] != "ok")["frame"].n_unique()
     summary = {"frames_not_resolved": unresolved, "curl_correlation": analysis.curl_correlation(modes, found)}
-    doubt = f"The defects of {unresolved} of {len(modes.times)} frames cannot be counted. Their `status` says why."
-    return Outcome(summary, [*modes.warnings, doubt] if unresolved else modes.warnings)
+    warning = (
+        f"The defects of {unresolved} of {len(modes.times)} frames cannot be counted. Their column 'status' says why."
+    )
+    return Outcome(summary, [*modes.warnings, warning] if unresolved else modes.warnings)
 
 
-def kernels(work: Work) -> Outcome:
-    model = mm.Model.load(work.inputs["model"][0])
+def greens_functions(work: Work) -> Outcome:
+    model = work.models()[0]
     profiles = analysis.kernel_profiles(model, **work.parameters)
     stored_tables.save(work.output, model.units, profiles=profiles)
     return Outcome(profiles.select("speed", "rotational_diffusion").row(0, named=True), model.warnings)
 
 
 def choose(work: Work) -> Outcome:
-    cells = mm.Cells.load(work.inputs["dataset"][0])
+    cells = work.cells()[0]
     study = analysis.choose_parameters(cells, progress=work.progress, **work.parameters)
     tables = {name: getattr(study, name) for name in ("entropy", "landscape", "neighbours", "correlations")}
     stored_tables.save(work.output, cells.units, **tables)
@@ -40,49 +43,36 @@ def choose(work: Work) -> Outcome:
 
 
 def compare(work: Work) -> Outcome:
-    embryos = _embryos(work)
+    embryos = work.modes()
     distances = analysis.embryo_distances(embryos)
     stored_tables.save(work.output, embryos[0].units, overlay=analysis.overlay_embryos(embryos), distances=distances)
     return Outcome({"distances": distances.to_dicts()}, _warnings(embryos))
 
 
 def export(work: Work) -> Outcome:
-    [modes], options = _embryos(work), ExportOptions.resolve(options=work.parameters)
+    [modes], options = work.modes(), ExportOptions.resolve(options=work.parameters)
     write = analysis.write_vtk if options.to == "vtk" else analysis.write_pyshtools
     write(modes, work.output / f"{options.to}.zip", options)
     return Outcome({"file": f"{options.to}.zip"}, modes.warnings)
 
 
 def figure(work: Work) -> Outcome:
-    options, subjects = FigureOptions.resolve(options=work.parameters), _subjects(work)
+    options, (subjects, warnings) = FigureOptions.resolve(options=work.parameters), _subjects(work)
     path = work.output / f"{options.figure}.{options.format}"
     path.write_bytes(figures.render_figure(options.figure, options, progress=work.progress, **subjects))
-    return Outcome({"file": path.name}, _warnings([*subjects["modes"], subjects["model"], subjects["cells"]]))
+    return Outcome({"file": path.name}, warnings)
 
 
 def movie(work: Work) -> Outcome:
-    options, subjects = MovieOptions.resolve(options=work.parameters), _subjects(work)
+    options, (subjects, warnings) = MovieOptions.resolve(options=work.parameters), _subjects(work)
     path = figures.write_movie(options.movie, work.output / options.movie, options, progress=work.progress, **subjects)
-    return Outcome({"file": path.name}, _warnings([*subjects["modes"], subjects["model"], subjects["cells"]]))
+    return Outcome({"file": path.name}, warnings)
 
 
-def report(work: Work) -> Outcome:
-    model = next(map(mm.Model.load, work.inputs["model"]), None)
-    cells = [mm.Cells.load(path) for path in work.inputs["dataset"]]
-    summary = mm.write_report(work.output, _embryos(work), model, cells, progress=work.progress, **work.parameters)
-    return Outcome(summary, summary["warnings"], summary["parameters"])
-
-
-def _embryos(work: Work) -> list[mm.Modes]:
-    return [mm.Modes.load(path) for path in work.inputs["modes"]]
-
-
-def _subjects(work: Work) -> dict[str, Any]:
-    return {
-        "modes": _embryos(work),
-        "model": next(map(mm.Model.load, work.inputs["model"]), None),
-        "cells": next(map(mm.Cells.load, work.inputs["dataset"]), None),
-    }
+def _subjects(work: Work) -> tuple[dict[str, Any], list[str]]:
+    """What a figure or movie is drawn from, and the warnings of it all."""
+    modes, model, cells = work.modes(), next(iter(work.models()), None), next(iter(work.cells()), None)
+    return {"modes": modes, "model": model, "cells": cells}, _warnings([*modes, model, cells])
 
 
 def _warnings(results: Iterable[mm.Modes | mm.Model | mm.Cells | None]) -> list[str]:
@@ -90,18 +80,18 @@ def _warnings(results: Iterable[mm.Modes | mm.Model | mm.Cells | None]) -> list[
 
 
 def warm_up(device: str) -> None:
-    """Load Matplotlib and the compiled kernels while the worker waits for its first job."""
+    """Load Matplotlib and the compiled code while the worker waits for its first job."""
     importlib.import_module("morphomodes.report.write")
     mm.find_defects(mm.Modes(np.arange(2.0), np.random.default_rng(0).normal(size=(2, 25))))
 
 
 TASKS = {
     catalogue.DEFECTS.name: defects,
-    catalogue.KERNELS.name: kernels,
+    catalogue.GREENS.name: greens_functions,
     catalogue.CHOOSE.name: choose,
     catalogue.COMPARE.name: compare,
     catalogue.EXPORT.name: export,
     catalogue.FIGURE.name: figure,
     catalogue.MOVIE.name: movie,
-    catalogue.REPORT.name: report,
+    catalogue.REPORT.name: steps.report,
 }

@@ -16,15 +16,16 @@ from sqlalchemy.orm import Session
 from morphomodes.client.responses import Accepted
 from morphomodes.parameters.base import Text
 from morphomodes.parameters.run import DatasetParameters
+from morphomodes.pipeline.plan import ORIGINAL
 from morphomodes_ingest.upload import Upload
 from morphomodes_platform import items
 from morphomodes_platform.access import find_item, find_project
 from morphomodes_platform.database import Transaction
 from morphomodes_platform.errors import Invalid, Unavailable
-from morphomodes_platform.http.creating import Placement, Submission, WithPreset, resolved
+from morphomodes_platform.http.creating import Placement, Submission, WithPreset
 from morphomodes_platform.http.downloads import find_file
 from morphomodes_platform.http.item_routes import Pairs, split_pairs
-from morphomodes_platform.jobs.catalogue import ORIGINAL, Task
+from morphomodes_platform.jobs.catalogue import Task
 from morphomodes_platform.quotas import Quotas
 from morphomodes_platform.tables import File, Item
 
@@ -103,7 +104,7 @@ class Intake:
         def create(transaction: Transaction) -> Item:
             file, default_name, project_id = original(transaction)
             name = query.name or re.split(r"[/\\]", query.filename or "")[-1][:200] or default_name
-            order = items.Order(self.task, resolved(DatasetParameters, query), (), name, project_id, [file])
+            order = items.Order(self.task, DatasetParameters.part_of(query), (), name, project_id, [file])
             return items.submit(transaction, self.submission.context.caller, order)
 
         return self.submission.accept(query, split_pairs(query.metadata), create, content)

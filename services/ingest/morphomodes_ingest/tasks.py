@@ -1,29 +1,10 @@
 """What the ingest worker does."""
 
-import dataclasses
-from functools import partial
-
 import morphomodes as mm
-from morphomodes.core.compilation import in_threads
-from morphomodes.core.progress import part
-from morphomodes.parameters.run import DatasetParameters
-from morphomodes_platform.jobs.catalogue import CELLS, EXPORT_TRACKS, INGEST, INSPECT, ORIGINAL, TRACKS
-from morphomodes_platform.jobs.work import Outcome, Work
-
-
-def ingest(work: Work) -> Outcome:
-    chosen = DatasetParameters.resolve(options=work.parameters)
-    tracks = mm.read_tracks(
-        work.inputs[ORIGINAL][0], chosen, limits=work.limits, name=work.name, progress=part(work.progress, 0, 0.3)
-    )
-    source = tracks.provenance["source"] | {"sha256": work.checksums[ORIGINAL][0]}
-    tracks = dataclasses.replace(tracks, provenance={**tracks.provenance, "source": source})
-    cells = mm.preprocess(tracks, chosen, progress=part(work.progress, 0.3, 0.9))
-    work.progress("saving", 0.9)
-    in_threads(
-        lambda save: save(), [partial(tracks.save, work.output / TRACKS), partial(cells.save, work.output / CELLS)]
-    )
-    return Outcome({"tracks": tracks.summary(), "cells": cells.summary()}, cells.warnings, cells.provenance)
+from morphomodes.pipeline import steps
+from morphomodes.pipeline.plan import ORIGINAL
+from morphomodes.pipeline.work import Outcome, Work
+from morphomodes_platform.jobs.catalogue import EXPORT_TRACKS, INGEST, INSPECT
 
 
 def inspect(work: Work) -> Outcome:
@@ -33,7 +14,7 @@ def inspect(work: Work) -> Outcome:
 
 
 def export_tracks(work: Work) -> Outcome:
-    if not work.inputs["tracks"]:
+    if "tracks" not in work.inputs:
         raise mm.DataError("This dataset holds simulated particles, which have no track table. Download cells.npz.")
     tracks, format_ = mm.Tracks.load(work.inputs["tracks"][0]), work.parameters["format"]
     (tracks.to_csv if format_ == "csv" else tracks.to_parquet)(work.output / f"tracks.{format_}")
@@ -41,8 +22,8 @@ def export_tracks(work: Work) -> Outcome:
 
 
 def warm_up(device: str) -> None:
-    """Load the code and the compiled kernels while the worker waits for its first job."""
+    """Load the compiled code while the worker waits for its first job."""
     mm.preprocess(mm.simulate_gastrula(cells=100, frames=40))
 
 
-TASKS = {INGEST.name: ingest, INSPECT.name: inspect, EXPORT_TRACKS.name: export_tracks}
+TASKS = {INGEST.name: steps.ingest, INSPECT.name: inspect, EXPORT_TRACKS.name: export_tracks}

@@ -7,11 +7,11 @@ import anyio
 from sqlalchemy import select
 from starlette.requests import ClientDisconnect
 
+from morphomodes.pipeline.plan import ORIGINAL
 from morphomodes_platform import garbage
 from morphomodes_platform.backend import Backend
 from morphomodes_platform.database import Transaction
 from morphomodes_platform.errors import Refusal, UploadStalled
-from morphomodes_platform.jobs.catalogue import ORIGINAL
 from morphomodes_platform.quotas import Allowance
 from morphomodes_platform.storage.store import Measured
 from morphomodes_platform.tables import File, Item, new_id

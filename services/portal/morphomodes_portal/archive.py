@@ -6,8 +6,8 @@ import zipfile
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from morphomodes.pipeline.plan import KEPT, ORIGINAL, ROLES
 from morphomodes_platform.http import describe
-from morphomodes_platform.jobs.catalogue import MODEL, MODES, ORIGINAL
 from morphomodes_platform.storage.store import Store
 from morphomodes_platform.tables import File, Item
 
@@ -20,7 +20,7 @@ FORMAT_VERSION = 1
 def members(run: Item, *, originals: bool) -> dict[str, File | bytes]:
     """The archive's content by path. Paths are made of ids and fixed names, never of users' text."""
     steps = list(dict.fromkeys(link.source for link in run.inputs))
-    wanted = (MODES, MODEL, ORIGINAL) if originals else (MODES, MODEL)
+    wanted = [ROLES[role][1] for role in KEPT] + [ORIGINAL] * originals
     files = {file.name: file.shared() for file in run.files}
     files |= {
         f"steps/{step.id}/{file.name}": file.shared() for step in steps for file in step.files if file.name in wanted

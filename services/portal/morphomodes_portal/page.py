@@ -24,14 +24,14 @@ _HEADERS = {"Content-Security-Policy": _POLICY, "Referrer-Policy": "no-referrer"
 
 @router.api_route("/", methods=["GET", "HEAD"])
 def show_page() -> HTMLResponse:
-    return HTMLResponse(_document("index.html"), headers=_HEADERS)
+    return HTMLResponse(_html("index.html"), headers=_HEADERS)
 
 
 @router.get("/page/viewer.html")
 def show_viewer() -> HTMLResponse:
     """The frame that shows a report. It has no origin, so a report's scripts cannot reach the page or its key."""
     policy = f"{SANDBOX}; frame-ancestors 'self'"
-    return HTMLResponse(_document("viewer.html"), headers=_HEADERS | {"Content-Security-Policy": policy})
+    return HTMLResponse(_html("viewer.html"), headers=_HEADERS | {"Content-Security-Policy": policy})
 
 
 @router.get("/page/{name:path}")
@@ -44,7 +44,7 @@ def send_asset(name: str) -> Response:
 
 
 @cache
-def _document(name: str) -> str:
+def _html(name: str) -> str:
     return jinja2.Environment(loader=jinja2.FileSystemLoader(_FOLDER), autoescape=True).get_template(name).render()
 
 

@@ -15,19 +15,19 @@ from pydantic_core import to_jsonable_python
 
 import morphomodes as mm
 from morphomodes.client.errors import JobFailed, ServerError, Unreachable
-from morphomodes.client.payload import payload
-from morphomodes.client.responses import COLLECTIONS, Accepted, Account, Document, Item, Job, Log, LogLine, Page
+from morphomodes.client.responses import COLLECTIONS, Accepted, Account, Answer, Item, Job, Log, LogLine, Page
 from morphomodes.client.transport import Transport
 from morphomodes.core.errors import LimitError, ParameterError
 from morphomodes.core.progress import Progress, silent
+from morphomodes.pipeline.payload import payload
 
 if TYPE_CHECKING:
     import polars as pl
 
 Reference = str | Accepted | Item | Job
-"""An item or its job: an id, or any document about it."""
+"""An item or its job: an id, or any answer about it."""
 
-_Document = TypeVar("_Document", bound=Document)
+_Answer = TypeVar("_Answer", bound=Answer)
 _Loaded = TypeVar("_Loaded")
 _FilePath = str | os.PathLike[str]
 
@@ -256,7 +256,7 @@ class Client:
         return f"/v1/jobs/{item.id if isinstance(item, Job) else item.job.id}"
 
 
-def _read(model: type[_Document], response: httpx.Response) -> _Document:
+def _read(model: type[_Answer], response: httpx.Response) -> _Answer:
     try:
         return model.model_validate_json(response.content)
     except ValidationError as error:

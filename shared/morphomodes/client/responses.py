@@ -21,19 +21,19 @@ COLLECTIONS = {
 _Entry = TypeVar("_Entry")
 
 
-class Document(BaseModel):
+class Answer(BaseModel):
     model_config = ConfigDict(frozen=True, extra="ignore")
 
 
-class Page(Document, Generic[_Entry]):
+class Page(Answer, Generic[_Entry]):
     """One page of a list, newest first."""
 
     items: list[_Entry]
     next: str | None = Field(description="Pass this as `cursor` for the next page. Null on the last.")
 
 
-class Problem(Document):
-    """An RFC 9457 problem document."""
+class Problem(Answer):
+    """The problem details of RFC 9457."""
 
     type: str = Field("about:blank", description="`urn:morphomodes:` and the code.")
     title: str = Field(examples=["Not Found"])
@@ -43,7 +43,7 @@ class Problem(Document):
     request_id: str | None = Field(None, description="Finds this request in the server's logs.")
 
 
-class Failure(Document):
+class Failure(Answer):
     """Why a job failed."""
 
     code: str = Field(description="The kind of failure, for programs.", examples=["unsuitable-data"])
@@ -52,7 +52,7 @@ class Failure(Document):
     columns: list[str] | None = Field(None, description="The file's columns, where they are the cause.")
 
 
-class Step(Document):
+class Step(Answer):
     """One link of a run's chain."""
 
     item: str
@@ -62,7 +62,7 @@ class Step(Document):
     progress: float
 
 
-class Job(Document):
+class Job(Answer):
     """The work that makes one item."""
 
     id: str
@@ -86,14 +86,14 @@ class Job(Document):
         return self.state in ENDED
 
 
-class Accepted(Document):
+class Accepted(Answer):
     """Work has been accepted. The item `id` is ready when its job has succeeded."""
 
     id: str = Field(examples=["modes-0653f0a1b2c3d49f27c1e08a"])
     job: Job
 
 
-class LogLine(Document):
+class LogLine(Answer):
     cursor: int
     time: datetime
     level: Literal["info", "warning", "error"]
@@ -101,25 +101,25 @@ class LogLine(Document):
     message: str
 
 
-class Log(Document):
+class Log(Answer):
     """Lines of a job's log, oldest first."""
 
     lines: list[LogLine]
     cursor: int = Field(description="Pass this as `cursor` to get only later lines.")
 
 
-class File(Document):
+class File(Answer):
     name: str = Field(examples=["modes.csv"])
     size: int = Field(description="In bytes.")
     sha256: str
 
 
-class Input(Document):
+class Input(Answer):
     role: str = Field(examples=["dataset"])
     id: str
 
 
-class Item(Document):
+class Item(Answer):
     """A dataset, modes, model, analysis, inspection or run."""
 
     id: str
@@ -142,12 +142,12 @@ class Item(Document):
     created_at: datetime
 
 
-class Member(Document):
+class Member(Answer):
     user: str
     role: Role
 
 
-class Project(Document):
+class Project(Answer):
     """A place for data, and the people who share it."""
 
     id: str
@@ -157,7 +157,7 @@ class Project(Document):
     created_at: datetime
 
 
-class Key(Document):
+class Key(Answer):
     """An API key. Only its hash is stored."""
 
     id: str
@@ -170,7 +170,7 @@ class Key(Document):
     key: str | None = Field(None, description="The secret, shown only in the first answer to the call that made it.")
 
 
-class User(Document):
+class User(Answer):
     id: str
     name: str
     admin: bool

@@ -13,9 +13,9 @@ def silent(stage: str, fraction: float) -> None:
     """The default: report nothing."""
 
 
-def part(progress: Progress, start: float, end: float) -> Progress:
+def part(progress: Progress, start: float, end: float, prefix: str = "") -> Progress:
     """The reporter for a step that fills the range from `start` to `end` of the whole work."""
-    return lambda stage, fraction: progress(stage, start + (end - start) * fraction)
+    return lambda stage, fraction: progress(prefix + stage, start + (end - start) * fraction)
 
 
 def announce(warnings: Iterable[str]) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ import json
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, Self
+from typing import IO, TYPE_CHECKING, Any, Self, TypedDict
 
 import polars as pl
 
@@ -22,6 +22,22 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 METADATA_KEY = "morphomodes.tracks"
 COLUMNS = ("track_id", "parent_track_id", "frame", "t", "x", "y", "z")
+
+
+class TracksSummary(TypedDict):
+    name: str
+    simulated: bool
+    format: str | None
+    positions: int
+    tracks: int
+    divisions: int
+    frames: int
+    cells_per_frame: list[Any]
+    time_range: list[Any]
+    frame_interval: float | None
+    extent: dict[str, list[Any]]
+    mean_xyz: list[Any]
+    units: dict[str, str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +60,7 @@ class Tracks:
         if missing := [column for column in COLUMNS if column not in self.table.columns]:
             raise DataError(f"The table has no column {', '.join(missing)}. Save it as CSV, and use read_tracks.")
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> TracksSummary:
         """The main facts, as plain JSON values. A division is a track with more than one daughter."""
         table = self.table
         per_frame = table["frame"].value_counts()["count"]

@@ -42,6 +42,11 @@ class Parameters(BaseModel):
             raise ParameterError(" ".join(cls._explain(problem) for problem in error.errors())) from None
 
     @classmethod
+    def part_of(cls, given: "Parameters") -> dict[str, Any]:
+        """This model's part of `given` as JSON, defaults included."""
+        return cls.resolve(given).model_dump(mode="json")
+
+    @classmethod
     def _explain(cls, problem: Mapping[str, Any]) -> str:
         message = str(problem["msg"]).removeprefix("Value error, ").rstrip(".")
         if not problem["loc"]:
@@ -50,7 +55,7 @@ class Parameters(BaseModel):
         if problem["type"] == "extra_forbidden":
             return f"There is no parameter '{name}'. Choose from: {', '.join(cls.model_fields)}."
         if problem["type"] == "missing":
-            return f"Give a value for {name}."
+            return f"Give a value for `{name}`."
         given = problem["input"]
         typed = ",".join(given) if isinstance(given, list) and all(isinstance(part, str) for part in given) else given
-        return f"{name} is {typed!r}: {message[0].lower()}{message[1:]}."
+        return f"`{name}` is {typed!r}: {message[0].lower()}{message[1:]}."

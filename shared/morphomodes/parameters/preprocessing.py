@@ -68,5 +68,5 @@ class PreprocessParameters(Parameters):
         if self.pole_axis is not None and not any(self.pole_axis):
             raise ValueError("`pole_axis` is 0,0,0, which is no direction. Give one such as 0,0,1")
         if self.pole_axis is not None and not self.orient:
-            raise ValueError("`pole_axis` has no effect while orient is off. Give only one of the two")
+            raise ValueError("`pole_axis` has no effect while `orient` is off. Give only one of the two")
         return self

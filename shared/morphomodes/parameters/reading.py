@@ -89,5 +89,5 @@ class ReadParameters(Parameters):
         if self.last_frame is not None and self.last_frame < (self.first_frame or 0):
             raise ValueError("`last_frame` is before `first_frame`. Swap them")
         if self.select_values and not self.select_column:
-            raise ValueError("select_values needs a column to look in: set `select_column`")
+            raise ValueError("`select_values` needs a column to look in: set `select_column`")
         return self

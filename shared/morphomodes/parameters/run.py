@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from morphomodes.core.errors import ParameterError
 from morphomodes.parameters.alignment import AlignParameters
 from morphomodes.parameters.base import Parameters
 from morphomodes.parameters.coarsening import CoarsenParameters
@@ -27,6 +28,12 @@ PRESETS: Mapping[str, dict[str, Any]] = {
 }
 
 
+def preset_options(name: object) -> dict[str, Any]:
+    if name is not None and str(name) not in PRESETS:
+        raise ParameterError(f"There is no preset {name!r}. Choose from: {', '.join(PRESETS)}.")
+    return dict(PRESETS.get(str(name), {}))
+
+
 class DatasetParameters(PreprocessParameters, ReadParameters):
     """From a file to cells on a sphere."""
 
@@ -47,7 +54,7 @@ class ChainParameters(ReportParameters, LearnParameters, AlignParameters, Coarse
     def _can_be_learned(self) -> Self:
         if self.until == "model" and self.l_max > MAX_LEARNED_DEGREE and self.learn_l_max is None:
             raise ValueError(
-                f"l_max is {self.l_max}, and a model can have degrees up to {MAX_LEARNED_DEGREE}. Set `learn_l_max` "
+                f"`l_max` is {self.l_max}, and a model can have degrees up to {MAX_LEARNED_DEGREE}. Set `learn_l_max` "
                 "to learn the lower degrees alone, or `until` to modes"
             )
         return self
@@ -58,4 +65,4 @@ class RunParameters(ChainParameters, DatasetParameters):
 
     @classmethod
     def preset(cls, name: PresetName, **options: Any) -> "RunParameters":
-        return cls.resolve(options={**PRESETS[name], **options})
+        return cls.resolve(options=preset_options(name) | options)

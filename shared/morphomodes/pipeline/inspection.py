@@ -7,19 +7,36 @@ from typing import Any
 
 import numpy as np
 
-from morphomodes.core.errors import DataError, ParameterError
+from morphomodes.core.errors import DataError
 from morphomodes.core.progress import Progress, part, silent
-from morphomodes.data.tracks import Tracks
+from morphomodes.data.tracks import Tracks, TracksSummary
 from morphomodes.parameters.base import Parameters
 from morphomodes.parameters.limits import Limits
 from morphomodes.parameters.preprocessing import PreprocessParameters
 from morphomodes.parameters.reading import ReadParameters
+from morphomodes.parameters.run import DatasetParameters
 from morphomodes.preprocessing.preprocess import preprocess
-from morphomodes.preprocessing.suitability import assess
+from morphomodes.preprocessing.suitability import Suitability, assess, unsuitable
 from morphomodes.reading.read import read_with_origin
 
 _FIRST_POSITIONS = 5
 _SMALL = 200_000  # positions, which take a tenth of a second to pre-process
+
+
+class Inspection(TracksSummary):
+    columns: list[str]
+    taken: dict[str, str]
+    """For each role that has a column, such as `track` or `x`, its name. The option `<role>_column` chooses another."""
+    first_rows: list[list[str]]
+    """The file's, as text."""
+    table: str
+    """The file, sheet or group that was read."""
+    first_positions: list[dict[str, float]]
+    """The first rows of the tracks."""
+    warnings: list[str]
+    """What the reader left out or assumed."""
+    suitable: bool
+    suitability: Suitability
 
 
 def inspect(
@@ -30,38 +47,23 @@ def inspect(
     name: str | None = None,
     progress: Progress = silent,
     **options: Any,
-) -> dict[str, Any]:
+) -> Inspection:
     """Read a file as `read_tracks` does, and describe it in plain JSON values.
 
-    `options` are the fields of `ReadParameters` and `PreprocessParameters`. The result has the keys of
-    `Tracks.summary()`, and
-
-    - `table`: the file, sheet or group that was read;
-    - `columns`, `first_rows`: the file's column names, and its first rows as text;
-    - `taken`: for each role (`track`, `parent`, `spot`, `group`, `frame`, `time`, `x`, `y`, `z`, `select`) that has a
-      column, its name. The option `<role>_column` chooses another;
-    - `first_positions`: the first rows of the tracks;
-    - `warnings`: what the reader left out or assumed;
-    - `suitable`, and `suitability` with the `problems`, `warnings` and measures behind it.
-
+    `options` are the fields of `ReadParameters` and `PreprocessParameters`.
     A file that cannot be read raises as in `read_tracks`. Where columns are the cause, the error has `columns`.
     """
-    known = ReadParameters.model_fields | PreprocessParameters.model_fields
-    if unknown := sorted(options.keys() - known.keys()):
-        raise ParameterError(f"There is no parameter '{unknown[0]}'. Choose from: {', '.join(known)}.")
-    reading, preprocessing = (
-        {key: value for key, value in options.items() if key in model.model_fields}
-        for model in (ReadParameters, PreprocessParameters)
-    )
-    geometry = PreprocessParameters.resolve(parameters, preprocessing)
-    resolved = ReadParameters.resolve(parameters, reading)
+    chosen = DatasetParameters.resolve(parameters, options)
+    resolved, geometry = ReadParameters.resolve(chosen), PreprocessParameters.resolve(chosen)
     tracks, origin = read_with_origin(Path(path), resolved, limits or Limits(), name, part(progress, 0.0, 0.8))
     progress("checking the geometry", 0.8)
     suitability = _judge(tracks, geometry)
     progress("checking the geometry", 1.0)
     return {
         **tracks.summary(),
-        **dataclasses.asdict(origin),
+        "columns": origin.columns,
+        "taken": origin.taken,
+        "first_rows": origin.first_rows,
         "table": tracks.provenance["source"]["table"],
         "first_positions": tracks.table.head(_FIRST_POSITIONS).to_dicts(),
         "warnings": list(tracks.warnings),
@@ -70,7 +72,7 @@ def inspect(
     }
 
 
-def _judge(tracks: Tracks, geometry: PreprocessParameters) -> dict[str, Any]:
+def _judge(tracks: Tracks, geometry: PreprocessParameters) -> Suitability:
     """From some frames of a large embryo. A small one is pre-processed whole: its single frames fit too poorly."""
     suitability = assess(tracks, geometry)
     if not suitability["suitable"] or len(tracks.table) > _SMALL:
@@ -78,7 +80,7 @@ def _judge(tracks: Tracks, geometry: PreprocessParameters) -> dict[str, Any]:
     try:
         cells = preprocess(dataclasses.replace(tracks, warnings=()), geometry)
     except DataError as error:
-        return dict.fromkeys(suitability) | {"suitable": False, "problems": [str(error)], "warnings": []}
+        return unsuitable([str(error)])
     assert cells.quality is not None
     return suitability | {
         "warnings": list(cells.warnings),

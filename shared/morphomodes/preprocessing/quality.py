@@ -35,8 +35,7 @@ def shape_warnings(counts: Ints, radii: Floats, spread: Floats, cover: Floats, e
         warnings.append(
             f"The cells form a thick shell: their distance from the centre varies by {np.median(spread[thick]):.0%} "
             f"of the radius, and the method assumes under {THICK:.0%}. The modes describe their projection on a "
-            "sphere and miss all radial motion. If the embryo is round, check `scale`, or analyse "
-            "one layer at a time."
+            "sphere and miss all radial motion. If the embryo is round, check `scale`, or analyse one layer at a time."
         )
     elif elongation is not None and elongation > _ELONGATED:
         warnings.append(
@@ -72,8 +71,7 @@ def break_warnings(cut: Ints, links: Ints) -> list[str]:
     return [
         f"Most tracks jump at once in {len(broken)} of {len(links)} frames, first in frame {broken[0]}: the embryo "
         "turned suddenly, or the ids start anew. The jumps were kept out of the velocities, but a turn still moves "
-        "the density, and so shows in j1. Register the frames, or keep to one side with `first_frame` "
-        "or `last_frame`."
+        "the density, and so shows in j1. Register the frames, or keep to one side with `first_frame` or `last_frame`."
     ]
 
 

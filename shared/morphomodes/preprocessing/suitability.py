@@ -4,7 +4,7 @@ A flat slab fits a huge sphere very well, so a good fit proves nothing. The cell
 clearly better than a plane does, and they cover more than a speck of it.
 """
 
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import polars as pl
@@ -26,15 +26,28 @@ _SPECK = 0.02  # the share of the sphere in a cap of 16 degrees
 _NEEDS_A_SPHERE = "The method needs cells on a sphere, or on a cap of one."
 
 
-def assess(tracks: Tracks, parameters: PreprocessParameters | None = None) -> dict[str, Any]:
-    """`suitable`, the `problems` for which `preprocess` refuses, `warnings`, and measures, as plain JSON values.
+class Suitability(TypedDict):
+    """The `problems` are those for which `preprocess` refuses. If there are any, the measures are None."""
 
-    The measures are `radius`, `spread`, `cover` and `pole_strength`; each is None if the data is unsuitable.
-    """
+    suitable: bool
+    problems: list[str]
+    warnings: list[str]
+    radius: float | None
+    spread: float | None
+    cover: float | None
+    pole_strength: float | None
+
+
+def unsuitable(problems: list[str]) -> Suitability:
+    return Suitability(
+        suitable=False, problems=problems, warnings=[], radius=None, spread=None, cover=None, pole_strength=None
+    )
+
+
+def assess(tracks: Tracks, parameters: PreprocessParameters | None = None) -> Suitability:
     chosen, table = PreprocessParameters.resolve(parameters), in_track_order(tracks.table)
     if problems := problems_of(table):
-        unknown = dict.fromkeys(("radius", "spread", "cover", "pole_strength"))
-        return {"suitable": False, "problems": problems, "warnings": [], **unknown}
+        return unsuitable(problems)
     rows, points, opening = _sample(table)
     centres, centre_warnings = find_centres(points, rows, chosen.model_copy(update={"centring": "per-frame"}))
     shell = to_unit_shell(points, rows, centres, chosen)
@@ -125,6 +138,5 @@ def _shape_problems(rows: Rows, positions: Floats) -> list[str]:
         return []
     return [
         f"The data is flat, not spherical: {finding}. {_NEEDS_A_SPHERE} "
-        "If z is in slices and x and y are not, set `scale`. "
-        "If the file holds several embryos, give one at a time."
+        "If z is in slices and x and y are not, set `scale`. If the file holds several embryos, give one at a time."
     ]

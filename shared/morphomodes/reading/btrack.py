@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from morphomodes.core.arrays import Ints
 from morphomodes.core.errors import FormatError
-from morphomodes.reading.context import Reading, option, quoted, unless_damaged
+from morphomodes.reading.context import Reading, quoted, unless_damaged
 from morphomodes.reading.detections import Detections, Origin, Source
 
 MAGIC = b"\x89HDF\r\n\x1a\n"
@@ -89,7 +89,7 @@ def _property(objects: Any, name: str, reading: Reading) -> NDArray[np.float64]:
         if _member(objects, place) is not None:
             values = _array(objects, place, reading)
             return values.reshape(len(values), -1)[:, 0].astype(np.float64)
-    raise FormatError(f"The objects have no property {quoted(name)}. Check {option('select_column')}.")
+    raise FormatError(f"The objects have no property {quoted(name)}. Check `select_column`.")
 
 
 def _member(group: Any, path: str) -> Any:

@@ -35,7 +35,7 @@ class Reading:
         if found > allowed:
             raise LimitError(
                 f"Found more than {allowed:,} {what}, which is the limit. "
-                f"If the file is sound, export less, or raise {limit}."
+                f"If the file is sound, export less, or raise `{limit}`."
             )
 
     def check_unpacked(self, unpacked: int, packed: int) -> None:
@@ -43,11 +43,6 @@ class Reading:
         self.check("max_unpacked_bytes", unpacked, "bytes when unpacked")
         if unpacked > _RATIO_COUNTS_FROM:
             self.check("max_compression_ratio", unpacked / max(packed, 1), "unpacked bytes per packed byte")
-
-
-def option(name: str) -> str:
-    """A parameter's name in a message. The backticks let the command and the page spell it their own way."""
-    return f"`{name}`"
 
 
 def counted(count: int, noun: str) -> str:

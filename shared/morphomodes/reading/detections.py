@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import polars as pl
 
 from morphomodes.core.errors import ParameterError
-from morphomodes.reading.context import Reading, option
+from morphomodes.reading.context import Reading
 from morphomodes.reading.tables.roles import chosen_names
+from morphomodes.reading.tables.table import Inherited
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Origin:
         """In a format whose names are fixed, an option that cannot apply must not seem to."""
         for role, name in chosen_names(reading.parameters).items():
             if name != self.taken.get(role) and not (can_select and role == "select"):
-                raise ParameterError(f"{option(f'{role}_column')} does not apply to {self.format}. Leave it out.")
+                raise ParameterError(f"`{role}_column` does not apply to {self.format}. Leave it out.")
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,7 @@ class Detections:
     length_unit: str | None = None
     time_unit: str | None = None
     frame_interval: float | None = None
-    inherited: dict[str, Any] = field(default_factory=dict)
-    """Fields of `Tracks` that the file carries, such as `simulated`."""
+    inherited: Inherited = field(default_factory=Inherited)
 
 
 @dataclass(frozen=True)

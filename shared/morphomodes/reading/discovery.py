@@ -7,7 +7,7 @@ from pathlib import Path
 
 from morphomodes.core.errors import FormatError, LimitError
 from morphomodes.reading import btrack, geff_store, tgmm, trackmate, trackmate_simple, xml_stream
-from morphomodes.reading.context import Reading, listed, option, quoted
+from morphomodes.reading.context import Reading, listed, quoted
 from morphomodes.reading.detections import Detections, Source
 from morphomodes.reading.tables import extract, parquet, workbook
 from morphomodes.reading.tables.delimited import open_text
@@ -60,11 +60,9 @@ def _choose(sources: list[Source], chosen: str | None) -> Source:
             source for source in sources if f"/{source.name}".casefold().endswith(f"/{chosen}".casefold())
         ]
         if not sources:
-            raise FormatError(
-                f"{option('table')} is {quoted(chosen)}, and the tracks are in {names}. Choose from these."
-            )
+            raise FormatError(f"`table` is {quoted(chosen)}, and the tracks are in {names}. Choose from these.")
     if len(sources) > 1:
-        raise FormatError(f"There are tracks in each of {names}. Choose one with {option('table')}.")
+        raise FormatError(f"There are tracks in each of {names}. Choose one with `table`.")
     return sources[0]
 
 
@@ -154,5 +152,5 @@ class _Finds:
         name = max(self.tables, key=lambda name: len(evident_roles(self.tables[name].columns, self.reading.parameters)))
         return self.tables[name].refusal(
             f"{problem} among {listed(self.tables)}. Export the positions (in Imaris, the statistic Position), or name "
-            f"the columns with {option('x_column')} and its like. The nearest is {quoted(name)}."
+            f"the columns with `x_column` and its like. The nearest is {quoted(name)}."
         )

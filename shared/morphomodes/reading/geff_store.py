@@ -14,7 +14,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from morphomodes.core.errors import FormatError
-from morphomodes.reading.context import Reading, option, quoted, unless_damaged
+from morphomodes.reading.context import Reading, quoted, unless_damaged
 from morphomodes.reading.detections import Detections, Source
 from morphomodes.reading.identifiers import identifiers
 from morphomodes.reading.tables.extract import read_table
@@ -66,7 +66,7 @@ def read(folder: Path, reading: Reading) -> Detections:
         if axis.scale not in (None, 1) and not axis.scaled_unit:
             reading.warn(
                 f"Multiplied {quoted(axis.name)} by its stated scale of {axis.scale:g}. If the tracker had already "
-                f"done so, undo it with {option('frame_interval' if axis is axes.get('time') else 'scale')}."
+                f"done so, undo it with `{'frame_interval' if axis is axes.get('time') else 'scale'}`."
             )
     detections = read_table(table, reading, links, preset)
     return dataclasses.replace(detections, origin=dataclasses.replace(detections.origin, format="GEFF"))

@@ -8,6 +8,7 @@ from typing import Any
 
 from morphomodes.core.errors import FormatError, MorphomodesError
 from morphomodes.core.progress import Progress, announce, part, silent
+from morphomodes.data.provenance import Source
 from morphomodes.data.tracks import Tracks
 from morphomodes.parameters.base import Parameters
 from morphomodes.parameters.limits import Limits
@@ -62,7 +63,7 @@ def read_with_origin(
         raise
     inherited = detections.inherited
     origin = detections.origin
-    facts = {"file": name, "table": source.name, "format": origin.format, "columns": origin.taken}
+    facts: Source = {"file": name, "table": source.name, "format": origin.format, "columns": origin.taken}
     tracks = Tracks(
         table,
         units,

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from morphomodes.core.errors import FormatError
-from morphomodes.reading.context import Reading, option
+from morphomodes.reading.context import Reading
 
 HEAD_BYTES = 2**18
 _MARKS = (
@@ -80,14 +80,13 @@ class _Recoder:
         try:
             text = self.decoder.decode(raw, final)
         except UnicodeError:
-            raise FormatError(f"The text is not in {self.encoding}. Set {option('encoding')}.") from None
+            raise FormatError(f"The text is not in {self.encoding}. Set `encoding`.") from None
         try:
             return text.encode()
         except UnicodeEncodeError:
             if set(_ESCAPED.findall(text)) != {_ESCAPED_MICRO}:
                 self.reading.warn(
-                    "The text is not UTF-8, and was read as Windows-1252. If names or units look wrong, set "
-                    f"{option('encoding')}."
+                    "The text is not UTF-8, and was read as Windows-1252. If names or units look wrong, set `encoding`."
                 )
             return _ESCAPED.sub(_as_windows, text).encode(errors="replace")
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from morphomodes.core.errors import FormatError
-from morphomodes.reading.context import option, quoted
+from morphomodes.reading.context import quoted
 
 _MISSING = (
     r"(?i)^\s*(?:[-–—?.]*|n/?a|n\.a\.|<na>|none|null|missing|undefined|[-+]?(?:nan|inf|infinity)"
@@ -35,7 +35,7 @@ def decimal_mark(cells: Sequence[str], separator: str | None, chosen: str | None
         for mark in _OTHER
     }
     if proof["."] and proof[","]:
-        doubt = f"{quoted(proof['.'])} has a decimal point, and {quoted(proof[','])} a decimal comma."
+        conflict = f"{quoted(proof['.'])} has a decimal point, and {quoted(proof[','])} a decimal comma."
     elif proof["."] or proof[","]:
         return "." if proof["."] else ","
     elif not holding[","] and not holding["."]:
@@ -45,8 +45,8 @@ def decimal_mark(cells: Sequence[str], separator: str | None, chosen: str | None
     elif not holding["."] and (separator == ";" or len(holding[","]) >= 0.9 * len(cells)):
         return ","
     else:
-        doubt = f"In {quoted((holding[','] or holding['.'])[0])}, the mark may part the fraction or the thousands."
-    raise FormatError(f"{doubt} Write the numbers in one way, or set {option('decimal_mark')} to point or comma.")
+        conflict = f"In {quoted((holding[','] or holding['.'])[0])}, the mark may part the fraction or the thousands."
+    raise FormatError(f"{conflict} Write the numbers in one way, or set `decimal_mark` to point or comma.")
 
 
 def numbers(cells: pl.Series, mark: str) -> pl.Series:

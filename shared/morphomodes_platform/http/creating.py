@@ -10,13 +10,14 @@ from pydantic import Field, model_validator
 from morphomodes.client.responses import COLLECTIONS, Accepted
 from morphomodes.parameters.base import Parameters, Text
 from morphomodes.parameters.run import PRESET_HELP, PRESETS, PresetName
+from morphomodes.pipeline.plan import ROLES
 from morphomodes_platform import items
 from morphomodes_platform.access import find_item, find_project
 from morphomodes_platform.database import Transaction
 from morphomodes_platform.http import describe
 from morphomodes_platform.http.context import Context, Idempotent, Writer
 from morphomodes_platform.idempotency import Once
-from morphomodes_platform.jobs.catalogue import ROLES, Task
+from morphomodes_platform.jobs.catalogue import Task
 from morphomodes_platform.quotas import Quotas
 from morphomodes_platform.tables import Item
 
@@ -63,11 +64,6 @@ class WithPreset(Parameters):
         return {key: value for key, value in PRESETS[name].items() if key in cls.model_fields} | given
 
 
-def resolved(model: type[Parameters], request: Parameters) -> dict[str, Any]:
-    """One stage's part of a request, defaults included."""
-    return model.resolve(request).model_dump(mode="json")
-
-
 @dataclass(frozen=True)
 class _Submission:
     context: Context
@@ -81,7 +77,7 @@ class _Submission:
 
         def create(transaction: Transaction) -> Item:
             sources = [each for role, ids in inputs.items() for each in self.find(transaction, role, ids)]
-            order = items.Order(task, resolved(model, request), sources, request.name, request.project)
+            order = items.Order(task, model.part_of(request), sources, request.name, request.project)
             return items.submit(transaction, self.context.caller, order)
 
         return self.accept(request, request.metadata, create)

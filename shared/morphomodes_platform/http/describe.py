@@ -1,22 +1,20 @@
-"""Rows of items and jobs, as the API's documents."""
+"""Rows of items and jobs, as the API answers with them."""
 
 from sqlalchemy.orm import selectinload
 
 from morphomodes.client import responses
+from morphomodes.pipeline.plan import weight
 from morphomodes_platform.tables import Item, Job
 
 ITEM_PARTS = [selectinload(part) for part in (Item.job, Item.owner, Item.inputs, Item.files, Item.labels)]
 """Load these with a list of items, to describe them all in a few queries."""
-
-# Roughly where a run's time goes, so that its progress moves evenly.
-_WEIGHTS = {"learn": 10.0, "report": 4.0, "ingest": 2.0}
 
 
 def job(row: Job) -> responses.Job:
     steps = [link.source.job for link in row.item.inputs] if row.queue is None else []
     stage, progress, warnings = row.stage, row.progress, row.warnings
     if steps and row.state != "succeeded":
-        weights = [_WEIGHTS.get(step.task, 0.5) for step in steps]
+        weights = [weight(step.task) for step in steps]
         progress = sum(weight * step.progress for weight, step in zip(weights, steps, strict=True)) / sum(weights)
         warnings = list(dict.fromkeys(warning for step in steps for warning in step.warnings))
         active = [step for state in ("running", "queued") for step in steps if step.state == state]

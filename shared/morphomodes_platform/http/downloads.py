@@ -8,8 +8,8 @@ from urllib.parse import quote
 from fastapi.responses import StreamingResponse
 
 from morphomodes.parameters.figures import MEDIA_TYPES
+from morphomodes.pipeline.plan import ORIGINAL
 from morphomodes_platform.errors import Conflict, NotFound
-from morphomodes_platform.jobs.catalogue import ORIGINAL
 from morphomodes_platform.storage.store import Store
 from morphomodes_platform.tables import File, Item
 

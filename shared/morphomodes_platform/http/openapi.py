@@ -19,7 +19,7 @@ From single-cell tracks on a spherical embryo to harmonic modes, a model of thei
 4. Download `GET /v1/runs/ID/files/report.html`, or everything from `GET /v1/runs/ID/archive`.
 
 Send `Authorization: Bearer KEY` with each call. Lengths and times are in the dataset's units, and angles in degrees.
-Errors are RFC 9457 problem documents. Whatever you may not see answers 404.
+Errors are RFC 9457 problem details. Whatever you may not see answers 404.
 """
 _TAGS = {
     "datasets": "A tracker's file, read and projected onto a sphere.",

@@ -10,7 +10,7 @@ from sqlalchemy.orm import InstrumentedAttribute, Session
 from morphomodes.client.responses import Page
 from morphomodes.parameters.base import Parameters, Text
 
-_Document = TypeVar("_Document")
+_Entry = TypeVar("_Entry")
 
 
 class PageQuery(Parameters):
@@ -18,8 +18,8 @@ class PageQuery(Parameters):
     cursor: Text | None = Field(None, description="The `next` of the page before.")
 
     def page(
-        self, session: Session, rows: Select[Any], id_: InstrumentedAttribute[str], describe: Callable[[Any], _Document]
-    ) -> Page[_Document]:
+        self, session: Session, rows: Select[Any], id_: InstrumentedAttribute[str], describe: Callable[[Any], _Entry]
+    ) -> Page[_Entry]:
         if self.cursor:
             rows = rows.where(id_ < self.cursor)
         found = session.scalars(rows.order_by(id_.desc()).limit(self.limit + 1)).all()

@@ -1,4 +1,4 @@
-"""Every error leaves as an RFC 9457 problem document."""
+"""Every error leaves as the problem details of RFC 9457."""
 
 import logging
 from collections.abc import Mapping
@@ -21,7 +21,7 @@ _log = logging.getLogger(__name__)
 
 
 def problem(status: int, code: str, detail: str, headers: Mapping[str, str] | None = None) -> Response:
-    document = Problem(
+    answer = Problem(
         type=f"urn:morphomodes:{code}",
         title=HTTPStatus(status).phrase,
         status=status,
@@ -29,7 +29,7 @@ def problem(status: int, code: str, detail: str, headers: Mapping[str, str] | No
         code=code,
         request_id=logs.request_id.get(),
     )
-    return Response(document.model_dump_json(), status, headers, MEDIA_TYPE)
+    return Response(answer.model_dump_json(), status, headers, MEDIA_TYPE)
 
 
 def install(app: FastAPI) -> None:
@@ -59,10 +59,10 @@ def _explain(error: Mapping[str, Any]) -> str:
     if error["type"] == "json_invalid" or (not name and error["type"] in ("model_attributes_type", "missing")):
         return "The body must be a JSON object, sent with the header Content-Type: application/json."
     if error["type"] == "extra_forbidden" and error["loc"][0] == "body" and name in DatasetParameters.model_fields:
-        return f"{name} is a parameter of the dataset. Give it with the upload, or read that again with `source`."
+        return f"`{name}` is a parameter of the dataset. Give it with the upload, or read that again with `source`."
     if error["type"] == "extra_forbidden":
         return f"There is no parameter {name!r} here. /docs lists those that there are."
-    return f"{name}: {message}." if name else f"{message}."
+    return f"`{name}`: {message}." if name else f"{message}."
 
 
 async def _not_routed(request: Request, error: HTTPException) -> Response:

@@ -12,8 +12,9 @@ from morphomodes_platform.backend import Backend
 from morphomodes_platform.database import Transaction
 from morphomodes_platform.errors import Unavailable
 from morphomodes_platform.jobs import lifecycle
+from morphomodes_platform.jobs.failures import TaskFailed
 from morphomodes_platform.jobs.lease import Claim, Lease, LeaseLost
-from morphomodes_platform.jobs.runner import ChildDied, Event, Runner, TaskFailed
+from morphomodes_platform.jobs.runner import ChildDied, Event, Runner
 from morphomodes_platform.jobs.transfers import Transfers
 from morphomodes_platform.tables import Job
 

@@ -1,21 +1,6 @@
-"""The tasks that exist, and the files in which they hand on their results. This is all that services share."""
+"""The tasks that exist. This and the library's plan are all that services share."""
 
 from dataclasses import dataclass
-
-ORIGINAL = "original"
-"""The file of a dataset or inspection that holds the upload, byte for byte."""
-
-TRACKS, CELLS, MODES, MODEL = "tracks.parquet", "cells.npz", "modes.npz", "model.npz"
-
-ROLES = {
-    "tracks": ("dataset", TRACKS),
-    "dataset": ("dataset", CELLS),
-    "modes": ("modes", MODES),
-    "reference": ("modes", MODES),
-    "model": ("model", MODEL),
-    "report": ("analysis", "summary.json"),
-}
-"""For each role that an input can have: the kind of item, and the file of it that the task is given."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +21,7 @@ SIMULATE = Task("simulate", "learn", "modes")
 SCORE = Task("score", "learn", "analysis")
 PARTICLES = Task("particles", "learn", "dataset")
 DEFECTS = Task("defects", "analysis", "analysis")
-KERNELS = Task("kernels", "analysis", "analysis")
+GREENS = Task("kernels", "analysis", "analysis")
 CHOOSE = Task("parameters", "analysis", "analysis")
 COMPARE = Task("comparison", "analysis", "analysis")
 EXPORT = Task("export", "analysis", "analysis")
@@ -44,3 +29,5 @@ FIGURE = Task("figure", "analysis", "analysis")
 MOVIE = Task("movie", "analysis", "analysis")
 REPORT = Task("report", "analysis", "analysis")
 RUN = Task("run", None, "run")
+
+BY_NAME = {task.name: task for task in list(globals().values()) if isinstance(task, Task)}

@@ -5,7 +5,6 @@ leave on standard output, as lines of JSON.
 """
 
 import ctypes
-import errno
 import gc
 import importlib
 import json
@@ -17,7 +16,6 @@ import sys
 import tempfile
 import threading
 import traceback
-from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -25,9 +23,9 @@ from typing import Any
 
 import psutil
 
-from morphomodes.core.errors import MorphomodesError
 from morphomodes.parameters.limits import Limits
-from morphomodes_platform.jobs.work import TaskFunction, Work
+from morphomodes.pipeline.work import TaskFunction, Work
+from morphomodes_platform.jobs.failures import explained
 
 Send = Callable[[dict[str, Any]], None]
 
@@ -59,38 +57,20 @@ def _perform(task: TaskFunction, request: dict[str, Any], send: Send) -> dict[st
     work = Work(
         name=request["name"],
         parameters=request["parameters"],
-        inputs=defaultdict(list, {role: [Path(path) for path in paths] for role, paths in request["inputs"].items()}),
-        checksums=defaultdict(list, request["checksums"]),
+        inputs={role: [Path(path) for path in paths] for role, paths in request["inputs"].items()},
+        checksums=request["checksums"],
         output=Path(request["output"]),
         limits=Limits.model_validate(request["limits"]),
         device=request["device"],
         progress=lambda stage, fraction: send({"event": "progress", "stage": stage, "fraction": float(fraction)}),
     )
-    outcome = task(work)
-    return {
-        "event": "done",
-        "summary": outcome.summary,
-        "warnings": list(outcome.warnings),
-        "resolved": outcome.resolved,
-    }
+    return {"event": "done", **vars(task(work))}
 
 
 def _failure(error: BaseException) -> dict[str, Any]:
-    trace = None
-    if isinstance(error, MorphomodesError):
-        code, detail = error.code, str(error)
-    elif isinstance(error, MemoryError):
-        code, detail = "memory-limit", "The job ran out of memory. Use fewer frames or cells, or a lower l_max."
-    elif isinstance(error, OSError) and error.errno == errno.ENOSPC:
-        code, detail = "disk-full", "The worker's disk is full. Free some space or tell an administrator, then retry."
-    else:
-        code, trace = "internal", "".join(traceback.format_exception(error))
-        detail = (
-            f"The job met a fault in morphomodes itself ({type(error).__name__}). Your data is kept. "
-            "Report it with this job's id: the server's log has the details."
-        )
-    columns = None if trace else getattr(error, "columns", None)
-    return {"event": "failed", "code": code, "detail": detail, "columns": columns, "trace": trace}
+    failure = explained(error, "this job's id: the server's log has the details")
+    trace = "".join(traceback.format_exception(error)) if failure.code == "internal" else None
+    return {"event": "failed", "code": failure.code, "detail": str(failure), "columns": failure.columns, "trace": trace}
 
 
 def _take_over_output() -> Send:

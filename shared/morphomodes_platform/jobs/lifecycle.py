@@ -14,10 +14,10 @@ from sqlalchemy import select
 
 from morphomodes.client.responses import ENDED
 from morphomodes.core.version import __version__
+from morphomodes.pipeline.plan import ORIGINAL, ROLES
 from morphomodes_platform import garbage
 from morphomodes_platform.database import Transaction
 from morphomodes_platform.errors import Conflict
-from morphomodes_platform.jobs.catalogue import ORIGINAL, ROLES
 from morphomodes_platform.tables import File, Input, Item, Job, LogLine
 
 MAX_CRASHES = 3

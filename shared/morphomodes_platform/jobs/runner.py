@@ -13,9 +13,9 @@ from contextlib import suppress
 from typing import IO, Any
 
 import psutil
-from pydantic import ByteSize
 
 from morphomodes.core import machine
+from morphomodes_platform.jobs.failures import TaskFailed, enforce_limits
 from morphomodes_platform.settings import Settings
 from morphomodes_platform.storage.store import Checkpoint
 
@@ -26,14 +26,6 @@ _WATCH_EVERY = 0.1
 _WARM_UP_LIMIT = 600.0  # seconds
 
 
-class TaskFailed(Exception):
-    """The task ended without a result, and would do so again."""
-
-    def __init__(self, code: str, detail: str, columns: list[str] | None = None) -> None:
-        super().__init__(detail)
-        self.code, self.columns = code, columns
-
-
 class ChildDied(Exception):
     """The process vanished. That may be the task's doing, or not."""
 
@@ -41,7 +33,6 @@ class ChildDied(Exception):
 class Runner:
     def __init__(self, tasks_module: str, settings: Settings) -> None:
         self._module, self._settings = tasks_module, settings
-        self._memory_limit = settings.memory_limit or ByteSize(0.9 * machine.memory())
         self._start()
 
     def _start(self) -> None:
@@ -84,11 +75,11 @@ class Runner:
             self._replace()
         try:
             self.wait_until_ready(checkpoint)
-            deadline = time.monotonic() + self._settings.time_limit
+            started = time.monotonic()
             with suppress(OSError):  # a dead child is noticed below
                 self._process.stdin.write(json.dumps(request) + "\n")
                 self._process.stdin.flush()
-            return self._await("done", on_event, lambda: self._watch(deadline, checkpoint))
+            return self._await("done", on_event, lambda: self._watch(started, checkpoint))
         except BaseException as error:
             if not (isinstance(error, TaskFailed) and error.code in _ORDERLY and self._ready):
                 self._replace()
@@ -117,21 +108,9 @@ class Runner:
                 raise TaskFailed(event["code"], event["detail"], event["columns"])
             on_event(event)
 
-    def _watch(self, deadline: float, checkpoint: Checkpoint) -> None:
+    def _watch(self, started: float, checkpoint: Checkpoint) -> None:
         checkpoint()
-        if time.monotonic() > deadline:
-            raise TaskFailed(
-                "time-limit",
-                f"The job ran past the time limit of {self._settings.time_limit:g} s. "
-                "Ask for less, or have an administrator raise MORPHOMODES_TIME_LIMIT.",
-            )
-        with suppress(psutil.Error):
-            if self._process.memory_info().rss > self._memory_limit:
-                raise TaskFailed(
-                    "memory-limit",
-                    f"The job needed more than the memory limit of {self._memory_limit.human_readable(True, ' ')}. "
-                    "Use fewer frames or cells, or have an administrator raise MORPHOMODES_MEMORY_LIMIT.",
-                )
+        enforce_limits(self._settings, self._process, started)
 
     def _replace(self) -> None:
         self.close()

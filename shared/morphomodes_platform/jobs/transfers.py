@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from morphomodes_platform.errors import ObjectMissing, Unavailable
-from morphomodes_platform.jobs.runner import TaskFailed
+from morphomodes_platform.jobs.failures import TaskFailed
 from morphomodes_platform.storage.store import Checkpoint, Measured, ObjectDamaged, Store, file_chunks, verify
 from morphomodes_platform.tables import File
 

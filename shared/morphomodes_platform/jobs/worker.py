@@ -18,8 +18,9 @@ from morphomodes_platform.backend import Backend
 from morphomodes_platform.errors import Unavailable
 from morphomodes_platform.jobs import sweeper
 from morphomodes_platform.jobs.attempt import Attempt
+from morphomodes_platform.jobs.failures import TaskFailed
 from morphomodes_platform.jobs.lease import claim
-from morphomodes_platform.jobs.runner import ChildDied, Runner, TaskFailed
+from morphomodes_platform.jobs.runner import ChildDied, Runner
 from morphomodes_platform.jobs.scratch import working_space
 
 _log = logging.getLogger(__name__)

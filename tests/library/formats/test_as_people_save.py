@@ -140,7 +140,7 @@ def test_what_is_left_out_or_assumed_is_told(warning, read, clean, table):
 )
 def test_a_bad_row_is_named_or_on_request_left_out(row, message, read, clean, table):
     text = with_rows(lambda rows: [*rows[:500], row, *rows[500:]])(clean)
-    with pytest.raises(mm.FormatError, match=message + ".*--skip-bad-rows"):
+    with pytest.raises(mm.FormatError, match=message + ".*`skip_bad_rows`"):
         read(text)
     tracks = read(text, skip_bad_rows=True)
     assert tracks.table.equals(table)
@@ -154,7 +154,7 @@ def test_decimal_commas_between_commas_are_not_misread(read, clean):
 
 def test_a_mark_that_could_part_thousands_needs_the_option(read):
     text = "id\tt\tx\ty\tz\n1\t0\t1,204\t30\t40\n1\t1\t998\t31\t41\n"
-    with pytest.raises(mm.FormatError, match=r"'1,204'.*--decimal-mark"):
+    with pytest.raises(mm.FormatError, match=r"'1,204'.*`decimal_mark`"):
         read(text)
     assert read(text, decimal_mark="point").table["x"][0] == 1204
     assert read(text, decimal_mark="comma").table["x"][0] == 1.204

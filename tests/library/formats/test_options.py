@@ -30,7 +30,7 @@ EVERY_2_MIN = {"frame_interval": 2, "time_unit": "min"}
         (one_track("t [s]", 0, 120, 240), {"time_unit": "min"}, [0, 120, 240], "min", "not converted"),
         (one_track("time_min", 0, 2, 4), {"frame_interval": 2}, [0, 2, 4], "min", None),
         (one_track("frame", 1, 2, 4), {}, [1, 2, 4], "frame", None),
-        (one_track("frame", 1, 2, 4), {"time_unit": "min"}, [1, 2, 4], "frame", "--frame-interval"),
+        (one_track("frame", 1, 2, 4), {"time_unit": "min"}, [1, 2, 4], "frame", "`frame_interval`"),
         (one_track("t (frames)", 0, 5, 10), EVERY_2_MIN, [0, 10, 20], "min", None),
         (one_track("frame,time (s)", "0,0", "1,31", "2,59"), {}, [0, 31, 59], "s", None),
         (one_track("frame,time (s)", "0,0", "1,31", "2,59"), EVERY_2_MIN, [0, 2, 4], "min", "s apart"),
@@ -61,7 +61,7 @@ def test_cells_with_their_own_time_stamps_share_their_frames_time(read):
 @pytest.mark.parametrize(
     ("stated", "options", "position", "unit", "warning"),
     [
-        ("px", {}, (1, 2, 3), "pixel", "--scale"),
+        ("px", {}, (1, 2, 3), "pixel", "`scale`"),
         ("px", {"scale": "0.5,0.5,2", "length_unit": "µm"}, (0.5, 1, 6), "µm", None),
         ("px", {"scale": (0.5, 0.5, 2)}, (0.5, 1, 6), "length unit", None),
         ("micron", {"scale": (1, 1, 4)}, (1, 2, 12), "µm", None),
@@ -77,18 +77,18 @@ def test_lengths_and_their_unit_say_the_truth(stated, options, position, unit, w
 
 def test_axes_in_different_units_need_a_scale(read):
     text = "id,t,x [µm],y [µm],z [nm]\n1,0,1,2,3000\n1,1,1,2,3000\n"
-    with pytest.raises(mm.FormatError, match=r"different units.*--scale"):
+    with pytest.raises(mm.FormatError, match=r"different units.*`scale`"):
         read(text)
     assert read(text, scale=(1, 1, 0.001), length_unit="µm").table["z"].to_list() == [3, 3]
 
 
 def test_unknown_columns_are_listed_and_can_be_mapped(read):
     text = "Embryo 3\nZelle,Bild,Breite,Höhe,Tiefe\n7,0,1,2,3\n7,1,1,2,3\n"
-    with pytest.raises(mm.FormatError, match=r"--x-column.*'Zelle', 'Bild', 'Breite'") as refusal:
+    with pytest.raises(mm.FormatError, match=r"`x_column`.*'Zelle', 'Bild', 'Breite'") as refusal:
         read(text)
     assert refusal.value.columns == ("Zelle", "Bild", "Breite", "Höhe", "Tiefe")
     columns = {"track_column": "zelle", "frame_column": "Bild", "x_column": "Breite", "y_column": "Höhe"}
-    assert "--z-column" in read(text, **columns).warnings[0]
+    assert "`z_column`" in read(text, **columns).warnings[0]
     assert read(text, **columns, z_column="Tiefe").table.row(1) == (7, -1, 1, 1, 1, 2, 3)
     with pytest.raises(mm.FormatError, match="'Depth', and no column has that name"):
         read(text, **columns, z_column="Depth")
@@ -96,7 +96,7 @@ def test_unknown_columns_are_listed_and_can_be_mapped(read):
 
 def test_two_columns_for_one_role_need_a_choice(read):
     text = "id,t,x [px],x [µm],x_min,y,z\n1,0,10,1,0,2,3\n1,1,10,1,0,2,3\n"
-    with pytest.raises(mm.FormatError, match=r"Any of 'x \[px\]', 'x \[µm\]' could be x.*--x-column"):
+    with pytest.raises(mm.FormatError, match=r"Any of 'x \[px\]', 'x \[µm\]' could be x.*`x_column`"):
         read(text)
     assert read(text, x_column="x [µm]").table["x"].to_list() == [1, 1]
 
@@ -106,7 +106,7 @@ def test_axes_can_be_swapped(read):
 
 
 def test_a_column_option_is_refused_where_it_would_do_nothing(tmp_path):
-    with pytest.raises(mm.ParameterError, match=r"--x-column\) does not apply to TrackMate"):
+    with pytest.raises(mm.ParameterError, match=r"`x_column` does not apply to TrackMate"):
         mm.read_tracks(written("trackmate_xml", tmp_path), x_column="RADIUS")
 
 
@@ -130,8 +130,8 @@ def test_a_frame_range_counts_from_the_earliest_frame(tmp_path):
         ({"scale": (1, 0, 1)}, "scale"),
         ({"scale": (1, 1)}, "scale"),
         ({"encoding": "rot13"}, "such text encoding"),
-        ({"select_values": "a"}, "--select-column"),
-        ({"select_column": "id"}, "--select-values.* '1'"),
+        ({"select_values": "a"}, "`select_column`"),
+        ({"select_column": "id"}, "`select_values`.* '1'"),
         ({"select_column": "id", "select_values": "1,7"}, "No row has '7' in 'id'"),
     ],
 )
@@ -154,7 +154,7 @@ def test_spots_in_xml_can_be_selected_by_a_feature(tmp_path):
 
 def test_several_embryos_in_one_table_are_not_mixed(read):
     text = "embryo,id,t,x,y,z\n" + "".join(f"{name},1,{t},{x},0,0\n" for x, name in enumerate("AB") for t in (0, 1))
-    with pytest.raises(mm.FormatError, match=r"'A', 'B'.*--select-column"):
+    with pytest.raises(mm.FormatError, match=r"'A', 'B'.*`select_column`"):
         read(text)
     assert read(text, select_column="embryo", select_values="b").table["x"].to_list() == [1, 1]
     assert read(text, group_column="embryo").table["track_id"].to_list() == [1, 1, 2, 2]
@@ -163,7 +163,7 @@ def test_several_embryos_in_one_table_are_not_mixed(read):
 def test_of_several_sheets_or_files_one_must_be_chosen(tmp_path):
     sheets = {name: [[*"xyzt", "id"], [x, 0, 0, 0, 1], [x, 0, 0, 1, 1]] for x, name in enumerate(("A", "B"))}
     path = workbook(tmp_path / "book.xlsx", sheets)
-    with pytest.raises(mm.FormatError, match=r"each of 'A', 'B'.*--table"):
+    with pytest.raises(mm.FormatError, match=r"each of 'A', 'B'.*`table`"):
         mm.read_tracks(path)
     (tmp_path / "c.csv").write_text(one_track("t", 0, 1, 2))
     assert mm.read_tracks(path, table="B").table["x"].to_list() == [1, 1]

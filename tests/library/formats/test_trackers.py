@@ -52,7 +52,7 @@ def test_imaris_may_give_seconds_in_place_of_an_index(read):
 
 
 def test_voxels_from_ultrack_prompt_for_a_scale(tmp_path):
-    assert "--scale" in mm.read_tracks(written("ultrack", tmp_path)).warnings[0]
+    assert "`scale`" in mm.read_tracks(written("ultrack", tmp_path)).warnings[0]
 
 
 def test_trackpy_may_write_its_frame_twice(read):
@@ -84,7 +84,7 @@ def test_of_btracks_object_types_one_must_be_chosen(tmp_path):
     with h5py.File(path, "a") as file:
         for group in ("objects", "tracks"):
             file.copy(f"{group}/obj_type_1", f"{group}/obj_type_2")
-    with pytest.raises(mm.FormatError, match=r"'obj_type_1', 'obj_type_2'.*--table"):
+    with pytest.raises(mm.FormatError, match=r"'obj_type_1', 'obj_type_2'.*`table`"):
         mm.read_tracks(path)
     assert mm.read_tracks(path, table="obj_type_2").table.height == embryo().height
 

@@ -5,7 +5,7 @@ import polars as pl
 from morphomodes.core.errors import FormatError, ParameterError
 from morphomodes.core.units import Units
 from morphomodes.reading.building.timing import LARGEST
-from morphomodes.reading.context import Reading, listed, option, quoted
+from morphomodes.reading.context import Reading, listed, quoted
 from morphomodes.reading.unit_names import PIXEL, stated_unit
 
 _CROWD = 3
@@ -44,13 +44,13 @@ def _without_padding(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:
 def _selected(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     column, wanted = reading.parameters.select_column, reading.parameters.select_values or ()
     if "selector" not in table.columns or table["selector"].null_count() == table.height:
-        raise ParameterError(f"{option('select_column')} is {quoted(column)}, and the file has no such values.")
+        raise ParameterError(f"`select_column` is {quoted(column)}, and the file has no such values.")
     present = table["selector"].drop_nulls().unique().sort()
     matches = {value: _matches(present, value) for value in wanted}
     absent = [value for value, match in matches.items() if not match.any()]
     if absent or not wanted:
         problem = f"No row has {listed(absent)} in {quoted(column)}. " if absent else ""
-        raise ParameterError(f"{problem}Set {option('select_values')} to some of {listed(present, 30)}.")
+        raise ParameterError(f"{problem}Set `select_values` to some of {listed(present, 30)}.")
     chosen = pl.concat([present.filter(match) for match in matches.values()])
     kept = table.filter(pl.col("selector").is_in(chosen.implode()))
     reading.left_out(table.height - kept.height, "position", f"whose {quoted(column)} is not among {listed(wanted)}")
@@ -73,7 +73,7 @@ def in_frame_range(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     steps = table["step"].unique().sort()
     if first >= len(steps):
         raise ParameterError(
-            f"{option('first_frame')} is {first}, and the frames run from 0 to {len(steps) - 1}. They are counted from "
+            f"`first_frame` is {first}, and the frames run from 0 to {len(steps) - 1}. They are counted from "
             "the file's earliest one, whatever its number."
         )
     last = len(steps) - 1 if last is None else min(last, len(steps) - 1)
@@ -91,11 +91,11 @@ def scaled(table: pl.DataFrame, stated: str | None, reading: Reading) -> tuple[p
     if chosen and stated and stated_unit(chosen) != stated:
         reading.warn(
             f"The file states its lengths in {stated}. They are now called {chosen}, and were not converted. "
-            f"To convert them, set {option('scale')} too."
+            "To convert them, set `scale` too."
         )
     elif stated == PIXEL and table["z"].min() != table["z"].max():
         reading.warn(
-            f"The positions are in pixels. Unless the tracker allowed for a coarser z, set {option('scale')} to the "
-            "size of a voxel."
+            "The positions are in pixels. Unless the tracker allowed for a coarser z, "
+            "set `scale` to the size of a voxel."
         )
     return table, chosen or stated or Units().length

@@ -7,7 +7,7 @@ from morphomodes.core.arrays import Bools, Ints
 from morphomodes.core.errors import FormatError
 from morphomodes.reading.building.ids import warn_of_untracked
 from morphomodes.reading.building.links import NONE
-from morphomodes.reading.context import Reading, counted, option
+from morphomodes.reading.context import Reading, counted
 
 _SAMPLED_STEPS = 2000
 
@@ -17,7 +17,7 @@ def check(table: pl.DataFrame, reading: Reading, linked: bool) -> None:
     track = table["track"].to_numpy()
     continues = track[1:] == track[:-1]
     if not continues.any() and table["step"].n_unique() > 1 and (table["parent"] == NONE).all():
-        remedy = "" if linked else f" If another column holds the track ids, set {option('track_column')}."
+        remedy = "" if linked else " If another column holds the track ids, set `track_column`."
         raise FormatError(
             "No cell is followed from one frame to another: the file has no track ids or links that do so. "
             f"Export the cells after tracking them.{remedy}"
@@ -43,7 +43,7 @@ def _check_jumps(table: pl.DataFrame, steps: Ints, reading: Reading) -> None:
     if stride > 0.5 * np.median(np.linalg.norm(before - before.mean(axis=0), axis=1)):
         reading.warn(
             f"From frame to frame a track typically jumps {stride:.3g}, across much of the embryo. The ids may number "
-            f"the cells anew in each frame. If another column holds the track ids, set {option('track_column')}."
+            "the cells anew in each frame. If another column holds the track ids, set `track_column`."
         )
 
 

@@ -5,7 +5,7 @@ import polars as pl
 
 from morphomodes.core.arrays import Bools, Floats, Ints
 from morphomodes.reading.building.links import NONE, chains, root_of
-from morphomodes.reading.context import Reading, counted, option
+from morphomodes.reading.context import Reading, counted
 
 _REACH = 5
 """No cell is thought to step further than this many times what nine steps in ten stay within."""
@@ -30,7 +30,7 @@ def split_shared_ids(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     reading.warn(
         f"Split {counted(len(shared), 'track id')} with several cells in one frame, as a whole lineage has, into "
         f"{counted(len(ids), 'track')} by nearest neighbours. For the true lineage, export the links too. "
-        f"If ids start anew for each value of some column, name it in {option('group_column')}."
+        "If ids start anew for each value of some column, name it in `group_column`."
     )
     split = cells.with_columns(track=ids[chain], parent=np.where(parent == NONE, old_parent[founder], ids[parent]))
     return pl.concat([table.filter(~is_shared), split])

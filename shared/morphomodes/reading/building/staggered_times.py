@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from morphomodes.core.arrays import Floats
-from morphomodes.reading.context import Reading, option
+from morphomodes.reading.context import Reading
 
 _SAMPLED_TRACKS = 100
 _PAUSES = (1 / 2, 1 / 4, 1 / 10, 1 / 20)
@@ -14,7 +14,7 @@ _PAUSES = (1 / 2, 1 / 4, 1 / 10, 1 / 20)
 def gather_frames(table: pl.DataFrame, marks: Floats, reading: Reading) -> tuple[Floats, Floats]:
     """From the distinct times `marks`, the first and the middle time of each frame.
 
-    Times are joined only if they come in bunches that are shorter than a track's step, and in which no track has two.
+    Times are joined only if they come in groups that are shorter than a track's step, and in which no track has two.
     """
     pauses = np.diff(marks)
     if "track" not in table.columns or len(marks) < 3 or pauses.min() > pauses.max() / 2:
@@ -31,7 +31,7 @@ def gather_frames(table: pl.DataFrame, marks: Floats, reading: Reading) -> tuple
             reading.warn(
                 f"The cells of a frame differ in time by up to {(last - first).max():.2g}. The {len(marks):,} times "
                 f"were gathered into {len(first):,} frames, each at its middle time. If a column numbers the frames, "
-                f"name it in {option('frame_column')}."
+                "name it in `frame_column`."
             )
             return first, first + (last - first) / 2
     return marks, marks

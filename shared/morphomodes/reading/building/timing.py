@@ -9,7 +9,7 @@ from morphomodes.core.arrays import Floats
 from morphomodes.core.errors import FormatError
 from morphomodes.core.units import Units
 from morphomodes.reading.building.staggered_times import gather_frames
-from morphomodes.reading.context import Reading, option
+from morphomodes.reading.context import Reading
 from morphomodes.reading.detections import Detections
 from morphomodes.reading.unit_names import FRAME, stated_unit
 
@@ -31,7 +31,7 @@ def number_steps(detections: Detections, reading: Reading) -> tuple[pl.DataFrame
     # A column that is there but empty is as good as none.
     given = [name for name in ("frame", "time") if name in table.columns and _is_usable(table[name]).any()]
     if not given:
-        raise FormatError(f"No position has a time. Check the export, or set {option('time_column')}.")
+        raise FormatError("No position has a time. Check the export, or set `time_column`.")
     if not (usable := _is_usable(table[given[0]])).all():
         reading.left_out(int((~usable).sum()), "position", "without a time")
         table = table.filter(usable)
@@ -68,7 +68,7 @@ def warn_of_leap(times: Floats, reading: Reading) -> None:
         before = int(steps.argmax())
         reading.warn(
             f"The time leaps from {times[before]:g} to {times[before + 1]:g} after frame {before}. If the rows on one "
-            f"side are strays, leave them out with {option('first_frame')} or {option('last_frame')}."
+            "side are strays, leave them out with `first_frame` or `last_frame`."
         )
 
 
@@ -95,7 +95,7 @@ def _stamps(table: pl.DataFrame, reading: Reading) -> Floats | None:
         if not reading.parameters.frame_interval:
             reading.warn(
                 "The times in the file do not grow with its frame numbers, so time is counted in frames. "
-                f"Set {option('frame_interval')}, or go by the times alone with {option('time_column')}."
+                "Set `frame_interval`, or go by the times alone with `time_column`."
             )
         return None
     if uneven := int((last > first).sum()):
@@ -115,9 +115,7 @@ def _from_frames(frames: Floats, stamps: Floats | None, detections: Detections, 
     if stamps is not None:
         return Clock(stamps, _named(stated, reading))
     if unit and stated_unit(unit) != FRAME:
-        reading.warn(
-            f"The file counts frames, so time is in frames and not in {unit}. Set {option('frame_interval')} too."
-        )
+        reading.warn(f"The file counts frames, so time is in frames and not in {unit}. Set `frame_interval` too.")
     return Clock(frames, FRAME)
 
 
@@ -132,8 +130,8 @@ def _from_times(times: Floats, stated: str | None, reading: Reading) -> Clock:
     if step > 1:
         reading.warn(
             f"The time column steps by {step:g}. It was taken for frame numbers, which puts the frames "
-            f"{step * interval:g} apart. If it holds times, leave out {option('frame_interval')}; if it does "
-            f"count frames, name it in {option('frame_column')}."
+            f"{step * interval:g} apart. If it holds times, leave out `frame_interval`; if it does "
+            "count frames, name it in `frame_column`."
         )
     return Clock(times * interval, reading.parameters.time_unit or Units().time)
 
@@ -144,7 +142,7 @@ def _overridden(step: float, interval: float, stated: str | None, reading: Readi
         return _named(stated, reading)
     reading.warn(
         f"The file puts its frames {step:g}{f' {stated}' if stated else ''} apart. They are now {interval:g} apart, as "
-        f"{option('frame_interval')} says."
+        "`frame_interval` says."
     )
     return reading.parameters.time_unit or Units().time
 
@@ -155,6 +153,6 @@ def _named(stated: str | None, reading: Reading) -> str:
     if chosen and stated and stated_unit(chosen) != stated:
         reading.warn(
             f"The file states its times in {stated}. They are now called {chosen}, and were not converted. "
-            f"To convert them, set {option('frame_interval')} too."
+            "To convert them, set `frame_interval` too."
         )
     return chosen or stated or Units().time

@@ -7,7 +7,7 @@ import polars as pl
 
 from morphomodes.core.errors import FormatError
 from morphomodes.reading import values
-from morphomodes.reading.context import Reading, option, quoted
+from morphomodes.reading.context import Reading, quoted
 from morphomodes.reading.identifiers import identifiers
 from morphomodes.reading.tables.roles import MEASURES, Roles
 from morphomodes.reading.tables.table import ROW, SURPLUS, Kind, Table
@@ -132,7 +132,7 @@ class _Cleaner:
 
     def _refusal(self, chunk: pl.DataFrame, faults: pl.DataFrame) -> FormatError:
         fault = faults.row(0, named=True)
-        remedy = f"or leave out such rows with {option('skip_bad_rows')}."
+        remedy = "or leave out such rows with `skip_bad_rows`."
         if fault.get(SURPLUS):
             return FormatError(
                 f"Row {chunk[ROW][0]} has more cells than the header has names. A separator within a number or a "
@@ -141,7 +141,7 @@ class _Cleaner:
         place = self.roles[next(role for role, found in fault.items() if found)]
         cell = str(chunk[str(place)][0])
         if "," in cell and self.mark == ".":
-            remedy = f"set {option('decimal_mark')}, {remedy}"
+            remedy = f"set `decimal_mark`, {remedy}"
         name = quoted(self.table.columns[place].name)
         return FormatError(
             f"Row {chunk[ROW][0]}: {name} is {quoted(cell)}, which is not a number. Fix the row, {remedy}"

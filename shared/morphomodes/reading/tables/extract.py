@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from morphomodes.core.errors import FormatError
-from morphomodes.reading.context import Reading, listed, option, quoted
+from morphomodes.reading.context import Reading, listed, quoted
 from morphomodes.reading.detections import Detections, Origin
 from morphomodes.reading.identifiers import tracked_and_parents
 from morphomodes.reading.tables.body import read_body
@@ -75,17 +75,17 @@ def _completed(found: pl.DataFrame, rows: pl.DataFrame, dialect: Dialect, readin
         reading.left_out(int(found["hidden"].sum()), "position", reason)
     if "z" not in found:
         found = found.with_columns(z=0.0)
-        reading.warn(f"Found no column for z, and read the file as 2D. If there is one, set {option('z_column')}.")
+        reading.warn("Found no column for z, and read the file as 2D. If there is one, set `z_column`.")
     return found
 
 
 def _wanted(roles: Roles, table: Table) -> Roles:
     """The roles to read, if none that is needed lacks a column."""
     missing = [role for role in ("x", "y") if role not in roles]
-    remedies = [option(f"{role}_column") for role in (*missing, "z") if role not in roles] if missing else []
+    remedies = [f"`{role}_column`" for role in (*missing, "z") if role not in roles] if missing else []
     if not roles.keys() & {"frame", "time"}:
         missing.append("time")
-        remedies.append(f"either {option('frame_column')} or {option('time_column')}")
+        remedies.append("either `frame_column` or `time_column`")
     if missing and holds_links(table):
         raise table.refusal("This table holds links, and no positions. Put it in one zip with the table of spots.")
     if missing and any(column.name == "rho_0_0" for column in table.columns):
@@ -103,8 +103,8 @@ def _check_one_embryo(rows: pl.DataFrame, table: Table, roles: Roles, reading: R
     if len(embryos) > 1:
         raise FormatError(
             f"The column {quoted(table.columns[roles['embryo']].name)} holds {listed(embryos)}, which seem to be "
-            f"several embryos. Pick one with {option('select_column')} and {option('select_values')}. If they are "
-            f"parts of one embryo, name the column in {option('group_column')}."
+            "several embryos. Pick one with `select_column` and `select_values`. If they are parts of one embryo, "
+            "name the column in `group_column`."
         )
 
 
@@ -120,14 +120,14 @@ def _length_unit(rows: pl.DataFrame, table: Table, roles: Roles, reading: Readin
     if len(stated) > 1 and not parameters.scale:
         raise FormatError(
             f"The coordinates are in different units: {listed(sorted(map(str, stated)))}. Bring them to one with "
-            f"{option('scale')}, and name it with {option('length_unit')}."
+            "`scale`, and name it with `length_unit`."
         )
     unit = stated.pop() if len(stated) == 1 else None
     image_order = "z" in roles and roles["z"] < roles["y"] < roles["x"]
     if unit is None and image_order and not (parameters.scale or parameters.length_unit):
         reading.warn(
             f"The columns come in the order of an image, z, y, x, and state no unit. If they count {PIXEL}s, which are "
-            f"often coarser in z, set {option('scale')} to the size of a voxel."
+            "often coarser in z, set `scale` to the size of a voxel."
         )
     return unit
 

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from morphomodes.reading.context import Reading, counted, option, quoted
+from morphomodes.reading.context import Reading, counted, quoted
 from morphomodes.reading.tables.dialects import SHAH, Dialect
 from morphomodes.reading.tables.roles import Roles
 from morphomodes.reading.tables.table import Table
@@ -19,8 +19,8 @@ def identify(
     if links is not None:
         if spot is None or spot == "track":
             raise table.refusal(
-                f"No column holds the ids that the links refer to. Set {option('spot_column')}, or else set "
-                f"{option('track_column')} to do without the links."
+                "No column holds the ids that the links refer to. Set `spot_column`, or else set `track_column` to do "
+                "without the links."
             )
         return {"spot": roles[spot]}
     when = "frame" if "frame" in roles else "time"
@@ -36,7 +36,7 @@ def identify(
         advice = dialect.advice or "Export the cells after tracking them."
         raise table.refusal(
             f"The table has no track ids and no links, so nothing says how the cells move.{found} {advice} "
-            f"If a column does hold track ids, name it with {option('track_column')}."
+            "If a column does hold track ids, name it with `track_column`."
         )
     ids = {"track": roles[track]} | {role: roles[role] for role in ("parent",) if role in roles}
     if "group" in roles and (chosen.group_column or _ids_restart(body, track, when, dialect)):
@@ -44,8 +44,7 @@ def identify(
         if not chosen.group_column and not chosen.select_column and (groups := body["group"].n_unique()) > 1:
             reading.warn(
                 f"All {counted(groups, 'value')} of {quoted(table.columns[roles['group']].name)} were read together, "
-                f"each with its own track ids. For one alone, set {option('select_column')} and "
-                f"{option('select_values')}."
+                "each with its own track ids. For one alone, set `select_column` and `select_values`."
             )
     return ids
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import cast
 
 import polars as pl
 
 from morphomodes.data.tracks import stored_header
 from morphomodes.reading.context import Reading, unless_damaged
 from morphomodes.reading.tables.header import SAMPLE_ROWS
-from morphomodes.reading.tables.table import ROW, Column, Kind, Table
+from morphomodes.reading.tables.table import ROW, Column, Inherited, Kind, Table
 from morphomodes.reading.unit_names import stated_unit
 
 MAGIC = b"PAR1"
@@ -40,5 +41,5 @@ def open_parquet(path: Path, reading: Reading) -> Table:
             chunk = scan.select(flat[place].as_expr().alias(str(place)) for place in wanted).collect()
         yield chunk.with_row_index(ROW, 1)
 
-    inherited = {name: saved[name] for name in ("simulated", "warnings", "provenance") if saved}
+    inherited = cast(Inherited, {name: saved[name] for name in Inherited.__annotations__ if saved})
     return Table("Parquet", columns, sample, chunks, inherited=inherited)

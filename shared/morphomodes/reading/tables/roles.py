@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 from morphomodes.parameters.reading import ReadParameters
-from morphomodes.reading.context import listed, option, quoted
+from morphomodes.reading.context import listed, quoted
 from morphomodes.reading.tables.table import Column, Table, key_of
 from morphomodes.reading.unit_names import FRAME
 
@@ -140,7 +140,7 @@ def assign(table: Table, parameters: ReadParameters, preset: Mapping[str, int]) 
             if role not in OPTIONS:
                 continue
             names = listed(table.columns[place].name for place in places)
-            raise table.refusal(f"Any of {names} could be {role}. Choose one with {option(f'{role}_column')}.")
+            raise table.refusal(f"Any of {names} could be {role}. Choose one with `{role}_column`.")
         roles.setdefault(role, places[0])
     return roles
 
@@ -149,7 +149,7 @@ def _chosen(table: Table, role: str, name: str) -> int:
     places = places_named(table.columns, name)
     if len(places) != 1:
         found = f"{len(places)} columns have" if places else "no column has"
-        raise table.refusal(f"{option(f'{role}_column')} is {quoted(name)}, and {found} that name.")
+        raise table.refusal(f"`{role}_column` is {quoted(name)}, and {found} that name.")
     return places[0]
 
 

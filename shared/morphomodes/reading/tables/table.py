@@ -5,11 +5,12 @@ import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Literal, TypedDict
 
 import polars as pl
 
 from morphomodes.core.errors import FormatError
+from morphomodes.data.provenance import Provenance
 from morphomodes.reading.context import Reading, listed
 from morphomodes.reading.unit_names import is_length, known_unit, stated_unit
 
@@ -44,6 +45,14 @@ class Column:
         return Column(name, key_of(plain))
 
 
+class Inherited(TypedDict, total=False):
+    """Fields of `Tracks` that a file carries."""
+
+    simulated: bool
+    warnings: tuple[str, ...]
+    provenance: Provenance
+
+
 @dataclass(frozen=True)
 class Table:
     """The header and first rows are known. The body is read only when asked for, and only the wanted columns."""
@@ -56,7 +65,7 @@ class Table:
     chunks: Callable[[Mapping[int, Kind], Reading], Iterator[pl.DataFrame]]
     """The columns at these places, named by their places, with `ROW`. They are text, or typed where that is safe."""
     separator: str | None = None
-    inherited: dict[str, Any] = field(default_factory=dict)
+    inherited: Inherited = field(default_factory=Inherited)
 
     def refusal(self, problem: str) -> "ColumnError":
         names = [column.name for column in self.columns if column.name]

@@ -2,7 +2,7 @@
 
 import { Problem } from "./api.js";
 import { element, partsOf, rescueFocus } from "./dom.js";
-import { withoutFlags } from "./format.js";
+import { withLabels } from "./mentions.js";
 
 const question = partsOf(document.getElementById("question"));
 
@@ -18,7 +18,7 @@ export function inWords(error) {
 }
 
 export function showProblem(place, error) {
-  if (error.name !== "AbortError") place.textContent = withoutFlags(inWords(error));
+  if (error.name !== "AbortError") place.textContent = withLabels(inWords(error));
 }
 
 /** Run an action, once at a time, and show its failure in `place`. The button is not disabled, to keep the focus. */

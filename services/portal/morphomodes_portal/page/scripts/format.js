@@ -27,9 +27,6 @@ export function bytes(size) {
   return `${Number((size / 1000 ** power).toPrecision(3))} ${["B", "kB", "MB", "GB", "TB"][power]}`;
 }
 
-/** The server names an option as "frame_interval (--frame-interval)". The flag means nothing here. */
-export const withoutFlags = (message) => message.replace(/ \(--[a-z0-9-]+\)/g, "");
-
 export function jobState(job) {
   return job.state === "running" ? `${STATES.running}, ${percent(job.progress)}` : STATES[job.state];
 }

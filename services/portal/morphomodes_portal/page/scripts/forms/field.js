@@ -1,9 +1,8 @@
 // One parameter: its label, its control and its description.
 
 import { copyOf, element } from "../dom.js";
-import { capitalised } from "../format.js";
+import { labelOf } from "../mentions.js";
 import { controlFor, menu } from "./controls.js";
-import { LABELS } from "./layouts.js";
 
 let made = 0;
 
@@ -15,10 +14,10 @@ export class Field {
   constructor(parameter) {
     const { root, label, help } = this.#parts;
     Object.assign(this, { parameter, root });
-    this.label = LABELS[parameter.name] ?? capitalised(parameter.name.replaceAll("_", " "));
+    this.label = labelOf(parameter.name);
     Object.assign(label, { id: `${this.#id}-label`, textContent: this.label });
     help.id = `${this.#id}-help`;
-    // Warnings, the report and the command use the parameter's own name.
+    // The report and the command use the parameter's own name.
     const renamed = !this.label.toLowerCase().endsWith(parameter.name.replaceAll("_", " "));
     const description = (renamed ? `\`${parameter.name}\`: ` : "") + parameter.description;
     help.append(...description.split("`").map((piece, index) => (index % 2 ? element("code", {}, piece) : piece)));

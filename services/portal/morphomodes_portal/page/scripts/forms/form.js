@@ -2,11 +2,8 @@
 
 import { Problem } from "../api.js";
 import { copyOf, element } from "../dom.js";
-import { withoutFlags } from "../format.js";
+import { withMentions } from "../mentions.js";
 import { Field } from "./field.js";
-
-// How the server's messages name an option: "frame_interval (--frame-interval)".
-const MENTION = /(\w+) \(--[a-z0-9-]+\)/;
 
 const namesIn = ({ names = [], groups = [] }) => [...names, ...groups.flatMap(namesIn)];
 
@@ -63,9 +60,9 @@ export class ParameterForm {
 
   /** A message as nodes, in which each parameter that it names is a button that leads to the field. */
   linked(message) {
-    return message.split(MENTION).map((piece, index) => {
-      const field = index % 2 ? this.fields.get(piece) : null;
-      if (!field) return withoutFlags(piece);
+    return withMentions(message, (name) => {
+      const field = this.fields.get(name);
+      if (!field) return null;
       const onclick = () => field.reveal();
       return element("button", { type: "button", className: "mention", onclick }, field.label.toLowerCase());
     });

@@ -2,7 +2,8 @@
 
 import { hasEnded } from "../api.js";
 import { element, setText, showState } from "../dom.js";
-import { STATES, capitalised, clock, percent, withoutFlags } from "../format.js";
+import { STATES, capitalised, clock, percent } from "../format.js";
+import { withLabels } from "../mentions.js";
 
 const STEPS = {
   ingest: "Read the tracks",
@@ -22,14 +23,14 @@ export function showJob(view, job) {
   view.progress.hidden = view.now.hidden = view.patience.hidden = ended;
   setText(view.share, percent(job.progress));
   setText(view.stage, capitalised(job.stage.replace(/^\w+: /, "")));
-  setText(view.failure, withoutFlags(job.error?.detail ?? ""));
+  setText(view.failure, withLabels(job.error?.detail ?? ""));
   setText(view.failedJob, job.error ? `The job’s id is ${job.error.job}.` : "");
   showWarnings(view, job);
 }
 
 export function showLine({ log }, { time, level, message }) {
   const atEnd = log.scrollHeight - log.scrollTop - log.clientHeight < 20;
-  const text = element("span", {}, level === "info" ? capitalised(message) : withoutFlags(message));
+  const text = element("span", {}, level === "info" ? capitalised(message) : withLabels(message));
   log.append(element("p", { className: level }, element("time", { dateTime: time }, clock(time)), text));
   if (atEnd) log.scrollTop = log.scrollHeight;
 }
@@ -50,7 +51,7 @@ function steps(job) {
 }
 
 function showWarnings({ warnings, warningList }, job) {
-  const texts = job.warnings.map(withoutFlags);
+  const texts = job.warnings.map(withLabels);
   const entries = new Map([...warningList.children].map((entry) => [entry.textContent, entry]));
   for (const [text, entry] of entries) if (!texts.includes(text)) entry.remove();
   warningList.append(...texts.filter((text) => !entries.has(text)).map((text) => element("li", {}, text)));

@@ -51,11 +51,8 @@ function unitAdvice(tracks) {
   if (!tracks || tracks.suitable === false) return [];
   const { length, time } = statedUnits(tracks);
   const advice = [
-    !time &&
-      "The file states no unit of time. Give time_unit (--time-unit), and frame_interval (--frame-interval) if it " +
-        "counts frames.",
-    !length &&
-      "The file states no unit of length. Give length_unit (--length-unit), and scale (--scale) if it is in voxels.",
+    !time && "The file states no unit of time. Give `time_unit`, and `frame_interval` if it counts frames.",
+    !length && "The file states no unit of length. Give `length_unit`, and `scale` if it is in voxels.",
   ];
   return advice.filter(Boolean);
 }

@@ -1,15 +1,15 @@
-"""A file or folder, made ready to upload."""
+"""A file or folder, as the one file that is uploaded or read, and whose SHA-256 is recorded."""
 
 import hashlib
 import shutil
 import tempfile
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from morphomodes.core.errors import FormatError
+from morphomodes.core.errors import FormatError, ParameterError
 from morphomodes.core.progress import Progress
 
 
@@ -34,18 +34,25 @@ class Payload:
                 progress(f"loading {self.name}", file.tell() / size)
 
 
+def existing(paths: Sequence[Path]) -> list[Path]:
+    """Refuse a mistyped path before anything has started."""
+    if not paths:
+        raise ParameterError("No file is given. Name a tracker's export, such as tracks.csv.")
+    if missing := [str(path) for path in paths if not path.exists()]:
+        raise FormatError(f"There is no file {', '.join(missing)}. Check the path.")
+    return list(paths)
+
+
 @contextmanager
 def payload(path: Path) -> Iterator[Payload]:
     """A folder is zipped and a pipe is saved, because an upload that is tried again must be read again."""
-    name = "".join(char if char.isprintable() else "_" for char in path.absolute().name) or "upload"
+    name = "".join(char if char.isprintable() and char != "\\" else "_" for char in path.absolute().name[:200])
     with tempfile.TemporaryDirectory(prefix="morphomodes-upload-") as folder:
         try:
-            file = _as_file(path, Path(folder, "upload"))
-        except FileNotFoundError:
-            raise FormatError(f"There is no file {path}. Check the path.") from None
+            file = _as_file(existing([path])[0], Path(folder, "upload"))
         except OSError as error:
             raise FormatError(f"{path} cannot be read ({error.strerror}). Check its permissions.") from None
-        yield Payload(file, name)
+        yield Payload(file, name or "upload")
 
 
 def _as_file(path: Path, spare: Path) -> Path:
