@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 2
 _ARRAYS = ("times", "frame", "directions", "angular_velocities", "lineage")
-_OPTIONAL = ("track", "parents", "depth", "layer")
+_PER_CELL = ("track", "false_links", "depth", "layer")
+_OPTIONAL = (*_PER_CELL, "parents")
 _FACTS = ("radius", "name", "simulated", "provenance")
 
 
@@ -49,6 +50,8 @@ class Cells:
     """The quality report, for cells that come from tracks."""
     track: Ints | None = None
     """(cells,), the `track_id`."""
+    false_links: Bools | None = None
+    """(cells,): true where the step from the track's last position is a jump that no cell made."""
     parents: Ints | None = None
     """(daughters, 2): the `track_id` of each track that has a parent, and the parent's."""
     depth: Floats | None = None
@@ -65,6 +68,11 @@ class Cells:
         if len(shapes[0]) != 1 or shapes[1:] != [(cells,), (cells, 3), (cells, 3), (cells,)] or not cells:
             found = ", ".join(f"{name} {shape}" for name, shape in zip(_ARRAYS, shapes, strict=True))
             raise DataError(f"Found {found}. Give (frames,), (cells,), (cells, 3), (cells, 3) and (cells,).")
+        # A copy in which the five arrays above were replaced by a subset no longer knows the rest of its cells.
+        for name in _PER_CELL:
+            if np.shape(getattr(self, name)) != (cells,):
+                object.__setattr__(self, name, None)
+        object.__setattr__(self, "columns", {name: old for name, old in self.columns.items() if len(old) == cells})
 
     @property
     def counts(self) -> Ints:
@@ -74,7 +82,7 @@ class Cells:
     @cached_property
     def surface(self) -> Surface:
         """Where the directions lie in the coordinates of the tracks."""
-        if (fit := self.quality) is None:
+        if (fit := self.quality) is None or len(fit.radii) != len(self.times):
             return Surface.sphere(self.radius)
         return Surface(self.times, fit.centres, fit.radii[:, None, None] * fit.rotation.T)
 

@@ -79,6 +79,7 @@ def preprocess(
         warnings=tracks.warnings + announce(warnings),
         provenance={**tracks.provenance, "preprocess": resolved, "quality": report.summary()},
         quality=report,
+        false_links=motion.false_links[order],
         depth=shell.depths[order],
         **_carried_over(table, rows, order),
     )

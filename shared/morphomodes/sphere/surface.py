@@ -31,8 +31,16 @@ class Surface:
         columns = [np.interp(t, self.times, column) for column in series.reshape(len(series), -1).T]
         return np.stack(columns, axis=-1).reshape(*np.shape(t), *series.shape[1:])
 
-    def positions(self, directions: Floats, t: Floats | float) -> Floats:
-        return self._at(self.centres, t) + self.vectors(directions, directions, t)
+    def positions(self, directions: Floats, t: Floats | float, depths: Floats | float = 0.0) -> Floats:
+        """The points at these `depths` under the surface, on the way to the centre."""
+        rays = self.vectors(directions, directions, t)
+        points: Floats = self._at(self.centres, t) + rays * (1 - depths / np.linalg.norm(rays, axis=-1))[..., None]
+        return points
+
+    def depths(self, positions: Floats, t: Floats | float) -> Floats:
+        above, centre = self.positions(self.directions(positions, t), t), self._at(self.centres, t)
+        depths: Floats = np.linalg.norm(above - centre, axis=-1) - np.linalg.norm(positions - centre, axis=-1)
+        return depths
 
     def directions(self, positions: Floats, t: Floats | float) -> Floats:
         """The places in the chart of any points, which need not lie on the surface."""
