@@ -18,7 +18,7 @@ def is_among(found: Floats, known: Floats) -> bool:
 
 
 def same_errors(*scores: Score) -> bool:
-    """Whether two scores are of the same data: all that format version 1, which has no fingerprints, can go by."""
+    """Whether two scores are of the same data, as far as their errors can tell."""
     trainings = [one["errors"]["training"] for one in scores]
     first, second = np.array([[*one["model"].values(), *one["hold"].values()] for one in trainings], float)
     return np.allclose(first, second, rtol=1e-4, atol=1e-6, equal_nan=True)

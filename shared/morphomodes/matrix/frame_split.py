@@ -56,5 +56,6 @@ def split_frames(modes: Modes, chosen: LearnParameters) -> FrameSplit:
 
 
 def training_states(embryos: Sequence[Modes], splits: Sequence[FrameSplit]) -> Floats:
-    """(frames, modes): the training frames of all embryos."""
-    return np.vstack([modes.values[split.training] for modes, split in zip(embryos, splits, strict=True)])
+    """(frames, modes): the training frames of all embryos. Always by columns, so that sums round in one way."""
+    states = [modes.values[split.training] for modes, split in zip(embryos, splits, strict=True)]
+    return np.asfortranarray(np.vstack(states))

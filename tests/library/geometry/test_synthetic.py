@@ -106,5 +106,5 @@ def test_simulations_past_the_limits_are_refused():
         mm.simulate_particles(particles=1_000_000)
     with pytest.raises(mm.LimitError, match="steps"):
         mm.simulate_particles(particles=10, rotational_diffusion=1000, frame_interval=1000)
-    with pytest.raises(mm.ParameterError, match="radius 0"):
+    with pytest.raises(mm.ParameterError, match="`radius` 0"):
         position_correlation([0, 1], radius=0)

@@ -40,6 +40,7 @@ def benchmark():
 
 
 @pytest.mark.parametrize("halves", [True, False], ids=["with halves", "bare"])
+@pytest.mark.slow
 def test_robust_describes_the_benchmark_embryo_with_a_small_bounded_model_that_carries_over(benchmark, halves):
     modes = benchmark[0]
     model = mm.learn([modes if halves else mm.Modes(modes.times, modes.values, modes.radius)])
@@ -53,12 +54,14 @@ def test_robust_describes_the_benchmark_embryo_with_a_small_bounded_model_that_c
     assert model.score(benchmark[1])["errors"]["training"]["model"]["rho"] <= 0.35
 
 
+@pytest.mark.slow
 def test_the_papers_method_follows_the_benchmark_embryos_density(benchmark):
     model = mm.learn(benchmark[0], method="paper", mass_conservation="learned")
     assert np.count_nonzero(model.matrix) <= 500
     assert training_errors(model)["rho"] <= 0.1
 
 
+@pytest.mark.slow
 def test_the_default_model_follows_the_density_of_a_real_ascidian():
     modes = mm.coarsen(mm.preprocess(mm.read_tracks(outside("data/ascidian/Pm08.csv"))))
     assert training_errors(mm.learn([modes]))["rho"] <= 0.25
@@ -112,9 +115,9 @@ def test_data_that_really_grows_gets_a_growing_model_and_a_warning(planted):
     assert "blows up" in model.verdict
 
 
-@pytest.mark.parametrize(("method", "most"), [("robust", 12), ("robust", 40), ("paper", 50)])
-def test_a_model_has_no_more_terms_than_asked(gastrula, method, most):
-    model = mm.learn(gastrula, method=method, max_terms=most)
+@pytest.mark.parametrize(("method", "l_max", "most"), [("robust", 2, 12), ("robust", 2, 40), ("paper", 1, 25)])
+def test_a_model_has_no_more_terms_than_asked(gastrula, method, l_max, most):
+    model = mm.learn(gastrula.truncated(l_max), method=method, max_terms=most)
     assert most - 6 <= np.count_nonzero(model.matrix) <= most
 
 
@@ -161,6 +164,7 @@ def test_the_isotropic_model_of_simulated_particles_matches_their_theory(diffusi
         np.testing.assert_allclose(found, -0.5, rtol=0.05)
 
 
+@pytest.mark.slow
 def test_quadratic_recovers_a_planted_nonlinear_system_that_the_linear_model_cannot_fit(tmp_path):
     system = nonlinear_system(4, embryos=7)
     *seen, unseen = system.embryos

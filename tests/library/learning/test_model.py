@@ -77,7 +77,7 @@ def test_a_quadratic_solution_matches_its_closed_form_up_to_the_blow_up():
     ("options", "error", "message"),
     [
         ({"duration": 1e9}, mm.LimitError, "Raise `time_step`"),
-        ({"duration": -1}, mm.ParameterError, "duration is -1"),
+        ({"duration": -1}, mm.ParameterError, "`duration` is -1"),
         ({"start_frame": 80}, mm.ParameterError, "from 0 to 79"),
         ({"start_frame": 79}, mm.ParameterError, "set `duration`"),
         ({"times": [-1, 2]}, mm.ParameterError, "does not run backward"),

@@ -1,5 +1,6 @@
 """Embryos in other terms than the model's, and which embryos a model knows as its own."""
 
+import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -84,7 +85,7 @@ def test_degrees_that_the_models_kernel_removes_are_cut_from_a_start_with_anothe
 def test_the_matrix_takes_density_and_flux_alone(gastrula, gastrula_model):
     marked = with_marker(gastrula)
     matrices = (mm.learn(modes, method="isotropic").matrix for modes in (marked, gastrula))
-    np.testing.assert_allclose(*matrices, rtol=1e-12)
+    np.testing.assert_array_equal(*matrices)
     assert training_errors(gastrula_model, marked) == pytest.approx(training_errors(gastrula_model, gastrula), 1e-12)
     np.testing.assert_array_equal(gastrula_model.simulate(marked).values, gastrula_model.simulate().values)
 
@@ -94,6 +95,13 @@ def test_a_stored_model_knows_each_of_its_training_embryos_and_no_other(planted,
     mm.learn([first, second.resized(3.0)], method="isotropic", learn_l_max=1).save(tmp_path / "model")
     model = mm.Model.load(tmp_path / "model")
     assert [model.learned_from(modes) for modes in (first, second.resized(3.0), third)] == [True, True, False]
+
+
+def test_a_model_without_fingerprints_knows_its_later_embryos_by_their_errors(planted, planted_model):
+    model, last = dataclasses.replace(planted_model, _fingerprints=None), planted.embryos[-1]
+    assert all(map(model.learned_from, planted.embryos))
+    assert not model.learned_from(last.rotated(NUDGE))
+    assert not model.learned_from(last.at(last.times[:2]))
 
 
 def test_a_training_embryo_is_known_in_any_terms_and_by_any_name(gastrula, gastrula_model, restated):
