@@ -21,6 +21,7 @@ from morphomodes_cli.options import RUN_PANELS, with_flags
 
 if TYPE_CHECKING:
     from morphomodes.client import Accepted, Client
+    from morphomodes.report.findings import Finding
 
 Batch = Annotated[bool, typer.Option("--batch", help="Give each file a run of its own, not one model for all.")]
 _UPLOAD_SHARE = 0.03  # of the progress bar
@@ -36,7 +37,7 @@ class RunOutcome(TypedDict, total=False):
     error: dict[str, str]
     report: str
     files: list[str]
-    findings: list[Mapping[str, Any]]
+    findings: list["Finding"]
     warnings: list[str]
 
 

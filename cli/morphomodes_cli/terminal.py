@@ -3,13 +3,17 @@
 import json
 import logging
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from morphomodes.core.progress import Progress
 from morphomodes_cli.spelling import spelled, spelled_within
+
+if TYPE_CHECKING:
+    from morphomodes.client import Job
+    from morphomodes.report.findings import Finding
 
 
 def plain(text: object) -> str:
@@ -30,7 +34,7 @@ def warn(warnings: Iterable[str]) -> None:
         note(f"Warning: {spelled(warning)}")
 
 
-def tell(findings: Iterable[Mapping[str, Any]], warnings: Iterable[str], names: Sequence[str]) -> None:
+def tell(findings: Iterable["Finding"], warnings: Iterable[str], names: Sequence[str]) -> None:
     """A report's findings, each with its embryo's name if there are several, and then its warnings."""
     for finding in findings:
         name = f"{names[finding['embryo'] - 1]}: " if finding["embryo"] else ""
@@ -70,7 +74,7 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         print("\t".join(line))
 
 
-def watching(progress: Progress) -> Callable[[Any], None]:
+def watching(progress: Progress) -> Callable[["Job"], None]:
     """For `Client.wait`: show a job's stage until it ends."""
     return lambda job: None if job.ended else progress(job.stage, job.progress)
 

@@ -68,7 +68,7 @@ def test_a_bad_file_in_a_batch_fails_alone_and_sets_the_exit_code(request, embry
     shutil.copy(embryo, folder)
     files = tmp_path / "notes.txt", embryo, folder
     done = morphomodes("run", *files, "--batch", "--out", tmp_path / "out", "--json", *QUICK, status=1, **variables)
-    assert "Error: notes.txt: " in done.stderr
+    assert f"Error: {json.loads(done.stdout)[0]['error']['detail']}" in done.stderr
     assert [outcome["state"] for outcome in json.loads(done.stdout)] == ["failed", "succeeded", "succeeded"]
     assert (tmp_path / "out/embryo/modes.csv").read_bytes() == (tmp_path / "out/a folder/modes.csv").read_bytes()
 

@@ -2,7 +2,9 @@ import json
 
 import pytest
 
+from morphomodes.client import ServerError
 from morphomodes_cli import recipe
+from morphomodes_cli.results import fetch
 from tests.compatibility.store import STORED, contents
 from tests.support.site import User, morphomodes, running_site
 
@@ -17,6 +19,14 @@ def test_what_a_release_stored_opens_whole(folder, tmp_path):
         assert found == {
             name: pytest.approx(numbers, rel=1e-9, abs=0) for name, numbers in expected["contents"].items()
         }
+        for query in ("defect-counts", "defect-tracks", "defect-events"):
+            assert client.table(expected["defects"], query).width
+        if folder.name == "0.1.0":
+            with pytest.raises(ServerError, match="Find them again"):
+                client.table(expected["defects"], "defects", among_cells=True)
+        for _ in range(2):
+            fetched = fetch(client, client.get(expected["run"]), tmp_path / "run")
+        assert {"report.html", "modes.npz", "model.npz", "parameters.json"} <= {path.name for path in fetched}
         [dataset] = client.find("dataset", tags=["kept"])
         assert client.load_modes(client.coarsen(dataset, l_max=3)).l_max == 3
     assert recipe.gather(folder / "parameters.json", None, {}).parameters.method == "isotropic"

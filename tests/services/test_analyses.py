@@ -72,6 +72,8 @@ def test_defects_are_found_once_and_queried_in_pages(owner, client, modes):
     options = {"charge": 1, "start": 100, "near": [0, 0, 1], "within": 120, "kind": ["source", "sink", "spiral"]}
     wanted = mm.analysis.query_defects(expected, **options).table
     assert_frame_equal(client.table(found, "defects", **options), wanted)
+    for among in (True, False):
+        assert_frame_equal(client.table(found, "defects", among_cells=among), expected.filter(among_cells=among))
     page = owner.ok("GET", f"/v1/analyses/{found.id}/defects", params=options | {"limit": 2, "offset": 1})
     assert (page["total"], page["next_offset"], page["rows"][0]["x"]) == (len(wanted), 3, wanted["x"][1])
     for route in ("counts", "tracks", "events"):

@@ -39,43 +39,37 @@ class KernelQuery(TableQuery, KernelParameters):
 @router.get("/modes/{id}/values", **TABLE_RESPONSE)
 def get_mode_values(id: str, query: Annotated[ValuesQuery, Query()], context: Reader) -> Response:
     """`t`, then one column per mode."""
-    modes = results.modes(context, id)
-    return answer(modes.table(query.series), query, modes.units)
+    return results.of_modes(context, id, query, lambda modes, query: modes.table(query.series))
 
 
 @router.get("/modes/{id}/spectra", **TABLE_RESPONSE)
 def get_spectra(id: str, query: Annotated[SeriesQuery, Query()], context: Reader) -> Response:
     """The power of each degree of rho, j1 and j2 over time, absolute and normalised, with sampling errors."""
-    modes = results.modes(context, id)
-    return answer(mm.analysis.spectra(modes, query), query, modes.units)
+    return results.of_modes(context, id, query, mm.analysis.spectra)
 
 
 @router.get("/modes/{id}/observables", **TABLE_RESPONSE)
 def get_observables(id: str, query: Annotated[SeriesQuery, Query()], context: Reader) -> Response:
     """Density fluctuation, mean squared divergence and curl, and S_curl over time, with sampling errors."""
-    modes = results.modes(context, id)
-    return answer(mm.analysis.observables(modes, query), query, modes.units)
+    return results.of_modes(context, id, query, mm.analysis.observables)
 
 
 @router.get("/modes/{id}/symmetry-events", **TABLE_RESPONSE)
 def get_symmetry_events(id: str, query: Annotated[SeriesQuery, Query()], context: Reader) -> Response:
     """When the dominant symmetry changes, and when the density is most uniform."""
-    modes = results.modes(context, id)
-    return answer(mm.analysis.symmetry_events(modes, query), query, modes.units)
+    return results.of_modes(context, id, query, mm.analysis.symmetry_events)
 
 
 @router.get("/modes/{id}/fields", **TABLE_RESPONSE)
 def get_field_grid(id: str, query: Annotated[GridQuery, Query()], context: Reader) -> Response:
     """Density and flux on a grid of latitudes and longitudes, at any time, up to any degree."""
-    modes = results.modes(context, id)
-    return answer(mm.analysis.field_grid(modes, query), query, modes.units)
+    return results.of_modes(context, id, query, mm.analysis.field_grid)
 
 
 @router.post("/modes/{id}/fields", **TABLE_RESPONSE)
 def get_field_points(id: str, query: PointQuery, context: Reader) -> Response:
     """Density and flux at given points. It changes nothing, so viewers and read-only keys may ask."""
-    modes = results.modes(context, id)
-    return answer(mm.analysis.field_points(modes, query), query, modes.units)
+    return results.of_modes(context, id, query, mm.analysis.field_points)
 
 
 @router.get("/models/{id}/couplings", **TABLE_RESPONSE)

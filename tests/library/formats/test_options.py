@@ -125,7 +125,7 @@ def test_a_frame_range_counts_from_the_earliest_frame(tmp_path):
     ("options", "message"),
     [
         ({"first_frame": 2}, "frames run from 0 to 1"),
-        ({"first_frame": 1, "last_frame": 0}, "before first_frame"),
+        ({"first_frame": 1, "last_frame": 0}, "before `first_frame`"),
         ({"frame_interval": 0}, "frame_interval"),
         ({"scale": (1, 0, 1)}, "scale"),
         ({"scale": (1, 1)}, "scale"),
