@@ -10,7 +10,7 @@ from torchdiffeq import odeint, odeint_adjoint
 import morphomodes as mm
 from benchmarks import embryo
 from benchmarks.timing import agree, faster, side_by_side
-from morphomodes.matrix.learning.propagation import loss_and_gradient
+from validation.numerics import loss_and_gradient
 
 
 def measure() -> Iterator[str]:

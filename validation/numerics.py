@@ -5,9 +5,22 @@ import torch
 from torchdiffeq import odeint_adjoint
 
 import morphomodes as mm
-from morphomodes.matrix.learning.propagation import loss_and_gradient
+from morphomodes.matrix.learning.propagation import doublings, exponential, roll_out
 from validation import page
 from validation.planted import linear_system
+
+
+def loss_and_gradient(matrix: torch.Tensor, data: torch.Tensor, step: float) -> tuple[float, torch.Tensor]:
+    """The paper's loss, and its gradient with respect to the matrix.
+
+    The loss is the mean over the frames of the squared distance between `data` (frames, embryos, modes), `step`
+    apart, and the model's own trajectory from `data[0]`.
+    """
+    matrix = matrix.detach().requires_grad_()
+    with torch.enable_grad():
+        path = roll_out(doublings(exponential(matrix * step), len(data)), data[0], len(data))
+        loss = (path - data).square().sum() / len(data)
+    return loss.item(), torch.autograd.grad(loss, matrix)[0]
 
 
 def adjoint_gradient(matrix: torch.Tensor, data: torch.Tensor, step: float) -> tuple[float, torch.Tensor]:

@@ -10,15 +10,9 @@ from scipy.linalg import expm
 from morphomodes.matrix.learning import pruning
 from morphomodes.matrix.learning.curvature import Curvature
 from morphomodes.matrix.learning.descent import adam, bfgs, last
-from morphomodes.matrix.learning.propagation import (
-    doublings,
-    exponential,
-    loss_and_gradient,
-    roll_out,
-    summed_covariance,
-)
+from morphomodes.matrix.learning.propagation import doublings, exponential, roll_out, summed_covariance
 from morphomodes.matrix.learning.regression import Gram
-from validation.numerics import adjoint_gradient
+from validation.numerics import adjoint_gradient, loss_and_gradient
 
 
 def normal(*shape, seed=0):

@@ -6,25 +6,27 @@ from morphomodes.core.errors import DataError, LimitError, ParameterError
 from morphomodes.data.comparable import comparable
 from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
-from morphomodes.parameters.learning import MAX_LEARNED_DEGREE
+from morphomodes.parameters.learning import MAX_LEARNED_DEGREE, MAX_QUADRATIC_DEGREE, LearnParameters
 
 
-def brought_together(given: Iterable[Modes], l_max: int | None) -> tuple[list[Modes], list[str]]:
-    """The embryos up to degree `l_max`, or as far as all reach, and warnings about how they differ."""
+def brought_together(given: Iterable[Modes], chosen: LearnParameters) -> tuple[list[Modes], list[str]]:
+    """The embryos up to degree `learn_l_max`, or as far as all reach, and warnings about how they differ."""
     originals = list(given) if isinstance(given, Iterable) else []
     embryos, warnings = comparable(originals), []
     shared, radii = embryos[0].l_max, [modes.radius for modes in embryos]
-    if l_max is None and shared > MAX_LEARNED_DEGREE:
-        raise LimitError(
-            f"The modes have degrees up to {shared}, and a model can be learned up to {MAX_LEARNED_DEGREE}. Set "
-            "`learn_l_max` to learn only the lower degrees; 4 is usual."
-        )
-    if l_max is not None and l_max > shared:
+    l_max = chosen.learn_l_max or shared
+    most = MAX_QUADRATIC_DEGREE if chosen.method == "quadratic" else MAX_LEARNED_DEGREE
+    if l_max > shared:
         raise ParameterError(
             f"The modes end at degree {shared}. Set `learn_l_max` to {shared} or less, or make them again with a "
             "higher `l_max`."
         )
-    if l_max is None and any(modes.l_max > shared for modes in originals):
+    if l_max > most:
+        raise LimitError(
+            f"The modes have degrees up to {l_max}, and the {chosen.method} method goes up to {most}. Set "
+            "`learn_l_max` to learn only the lower degrees; 4 is usual."
+        )
+    if chosen.learn_l_max is None and any(modes.l_max > shared for modes in originals):
         warnings.append(
             f"The embryos share only the degrees up to {shared}, so the higher ones are left out of the model. To "
             "keep them, make every embryo's modes with the same `l_max` and `k`."
@@ -37,7 +39,7 @@ def brought_together(given: Iterable[Modes], l_max: int | None) -> tuple[list[Mo
         )
     if len({modes.k for modes in embryos} - {None}) > 1:
         warnings.append("The embryos differ in `k`, and the first names none to convert to. Put another one first.")
-    embryos = [modes.limited_to(Layout(l_max or shared)).resized(radii[0]) for modes in embryos]
+    embryos = [modes.limited_to(Layout(l_max)).resized(radii[0]) for modes in embryos]
     for modes in embryos:
         if not modes.present:
             raise DataError(

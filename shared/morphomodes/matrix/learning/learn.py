@@ -37,7 +37,7 @@ def learn(
     """
     chosen = LearnParameters.resolve(parameters, options)
     device = choose_device(chosen.device)
-    embryos, warnings = brought_together([modes] if isinstance(modes, Modes) else modes, chosen.learn_l_max)
+    embryos, warnings = brought_together([modes] if isinstance(modes, Modes) else modes, chosen)
     first, splits = embryos[0], [split_frames(embryo, chosen) for embryo in embryos]
     chosen = chosen.model_copy(update={"device": device.type, "max_terms": term_limit(first.layout, chosen)})
     share = 0.95 / (1 + chosen.forecast_test + chosen.refits)

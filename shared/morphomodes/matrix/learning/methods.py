@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from morphomodes.core.arrays import Bools
-from morphomodes.core.errors import LimitError, ParameterError
+from morphomodes.core.errors import ParameterError
 from morphomodes.core.progress import Progress, silent
 from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
@@ -20,7 +20,7 @@ from morphomodes.matrix.learning.robust import fit_robust
 from morphomodes.matrix.learning.scaling import mad_scales, rms_scales
 from morphomodes.matrix.results import SizePoint
 from morphomodes.matrix.system import System
-from morphomodes.parameters.learning import MAX_QUADRATIC_DEGREE, LearnParameters
+from morphomodes.parameters.learning import LearnParameters
 
 
 class Learned(NamedTuple):
@@ -36,11 +36,6 @@ def term_limit(layout: Layout, chosen: LearnParameters) -> int | None:
     conserving = layout.harmonics - 1
     if chosen.method == "isotropic":
         return None
-    if chosen.method == "quadratic" and layout.l_max > MAX_QUADRATIC_DEGREE:
-        raise LimitError(
-            f"The modes have degrees up to {layout.l_max}, and the quadratic method goes up to {MAX_QUADRATIC_DEGREE}. "
-            "Set `learn_l_max` to learn only the lower degrees; 4 is usual."
-        )
     if chosen.max_terms is None:
         return (500 if chosen.method == "paper" else 400) * conserving // 24
     if chosen.max_terms <= conserving:

@@ -52,16 +52,3 @@ def summed_covariance(powers: list[Tensor], covariance: Tensor) -> Tensor:
     for power in powers:
         covariance = torch.addmm(covariance, power @ covariance, power.T)
     return covariance
-
-
-def loss_and_gradient(matrix: Tensor, data: Tensor, step: float) -> tuple[float, Tensor]:
-    """The paper's loss, and its gradient with respect to the matrix.
-
-    The loss is the mean over the frames of the squared distance between `data` (frames, embryos, modes), `step`
-    apart, and the model's own trajectory from `data[0]`.
-    """
-    matrix = matrix.detach().requires_grad_()
-    with torch.enable_grad():
-        path = roll_out(doublings(exponential(matrix * step), len(data)), data[0], len(data))
-        loss = (path - data).square().sum() / len(data)
-    return loss.item(), torch.autograd.grad(loss, matrix)[0]
