@@ -34,7 +34,7 @@ def mode_heat_map(modes: Modes) -> Figure:
         left, top, width, height = style.box(axes)
         extend = "both" if np.abs(values).max() > size else "neither"
         style.colour_bar(figure, image, with_unit("Amplitude", unit), (left, top + height + 0.47, width, 0.08), extend)
-    return style.stamp(figure, modes.simulated)
+    return style.finish(figure, modes.simulated)
 
 
 def cell_edges(centres: Floats) -> Floats:

@@ -37,8 +37,7 @@ def parameter_landscapes(study: ParameterStudy) -> Figure:
     _landscape(figure, curl, study.landscape, "e_curl", "Error of the curl share, E_curl")
     _landscape(figure, fields, study.landscape, "e_fields", "Error of the fields, E_fields")
     setting = ", ".join(f"{name} = {value:g}" for name, value in study.recommended.items())
-    style.legend(figure, [*entries, (Line2D([], [], **_CHOSEN), f"recommended: {setting}")])
-    return style.stamp(figure, study.simulated)
+    return style.finish(figure, study.simulated, [*entries, (Line2D([], [], **_CHOSEN), f"recommended: {setting}")])
 
 
 def _entropy(axes: Axes, study: ParameterStudy) -> list[tuple[Artist, str]]:
@@ -106,5 +105,6 @@ def neighbouring_kernels(study: ParameterStudy) -> Figure:
     style.over_time(count, column(table, "t"), study.units, "Number of defects", "Defects")
     count.set_ylim(bottom=0)
     count.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-    style.legend(figure, [(line, f"k = {part['k'][0]:g}") for line, part in zip(lines, parts, strict=True)])
-    return style.stamp(figure, study.simulated)
+    return style.finish(
+        figure, study.simulated, [(line, f"k = {part['k'][0]:g}") for line, part in zip(lines, parts, strict=True)]
+    )

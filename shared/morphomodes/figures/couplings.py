@@ -42,7 +42,7 @@ def coupling_matrix(model: Model) -> Figure:
             s * (e - low + 1): mark + power_of_ten(e) for e in decades for s, mark in ((1, ""), (-1, "−"))
         }
         bar.set_ticks(list(ticks), labels=list(ticks.values()))
-    return style.stamp(figure, model.simulated)
+    return style.finish(figure, model.simulated)
 
 
 def _signed_logarithm(matrix: Floats) -> tuple[Floats, int, int]:
@@ -90,8 +90,7 @@ def eigenvalue_plane(model: Model) -> Figure:
     axes.axvspan(0, right, color=style.PALE, alpha=0.5, linewidth=0, zorder=0)
     axes.set(xlim=(1.03 * left, right), ylim=np.array([-1.1, 1.1]) * max(values.imag.max(), 0.1 * reach))
     style.describe(axes, "Eigenvalues", with_unit("Growth rate, Re λ", unit), with_unit("Im λ", unit))
-    style.legend(figure, entries)
-    return style.stamp(figure, model.simulated)
+    return style.finish(figure, model.simulated, entries)
 
 
 def greens_functions(model: Model) -> Figure:
@@ -128,5 +127,4 @@ def greens_functions(model: Model) -> Figure:
     )
     entries["spread over pairs of points (s.d.)"] = Patch(facecolor=style.GREY, alpha=0.25, linewidth=0)
     entries[f"nearest particles: speed {speed},\nrotational diffusion {diffusion}"] = dashed
-    style.legend(figure, [(artist, label) for label, artist in entries.items()], 3)
-    return style.stamp(figure, model.simulated)
+    return style.finish(figure, model.simulated, [(artist, label) for label, artist in entries.items()], 3)

@@ -69,7 +69,7 @@ def cells_on_sphere(cells: Cells, times: ArrayLike | None = None) -> Figure:
     style.colour_bar(figure, colours, with_unit("Speed", unit), (0.25, height + 0.05, 1.8, 0.08))
     far = Line2D([], [], linestyle="", marker="o", markersize=3, color=style.PALE)
     style.legend(figure, [(far, "on the far side")], loc="lower right", bbox_to_anchor=(1, 0.3 / (height + 0.55)))
-    return style.stamp(figure, cells.simulated)
+    return style.finish(figure, cells.simulated)
 
 
 def draw_cells(stage: Axes, centre: Floats, radius: float, directions: Floats, shades: Floats, area: float) -> None:
@@ -104,7 +104,7 @@ def quality_checks(cells: Cells) -> Figure:
     )
     row[2].set_ylim(0, 125 * max(THICK, quality.spread.max()))
     row[3].set_ylim(0, 104)
-    return style.stamp(figure, cells.simulated)
+    return style.finish(figure, cells.simulated)
 
 
 def track_overview(tracks: Tracks) -> Figure:
@@ -133,4 +133,4 @@ def track_overview(tracks: Tracks) -> Figure:
         axes.set(xlim=xlim, ylim=ylim)
     label = f"{with_unit('Time', plain(tracks.units.time))}, on {len(sample)} of {len(ids)} tracks"
     style.colour_bar(figure, colours, label, (2.4, 2.53, 2.4, 0.08))
-    return style.stamp(figure, tracks.simulated)
+    return style.finish(figure, tracks.simulated)

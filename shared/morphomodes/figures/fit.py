@@ -61,8 +61,7 @@ def fit_curves(fit: Fit) -> Figure:
     ]
     if fit.learned:
         entries.append((Patch(facecolor=style.PALE, alpha=0.5), "after the training frames"))
-    style.legend(figure, entries)
-    return style.stamp(figure, data.simulated)
+    return style.finish(figure, data.simulated, entries)
 
 
 def _compare(axes: Axes, data: Modes, solution: Modes, mode: int, split: float | None) -> None:

@@ -101,8 +101,7 @@ def power_spectra(modes: Modes, relative: bool = False) -> Figure:
         entries.append((Line2D([], [], color=style.GREY, linewidth=0.4), f"{DEGREE} = {named + 1} to {modes.l_max}"))
     if modes.replicates is not None and not relative:
         entries.append((Line2D([], [], color=style.BLUE, linewidth=0.7, alpha=0.35), "lost in noise"))
-    style.legend(figure, entries + _error_entry(modes) + _mark_changes(grid[0][1], modes))
-    return style.stamp(figure, modes.simulated)
+    return style.finish(figure, modes.simulated, entries + _error_entry(modes) + _mark_changes(grid[0][1], modes))
 
 
 def _mark_changes(axes: Axes, modes: Modes) -> list[tuple[Artist, str]]:
@@ -126,8 +125,7 @@ def flow_observables(modes: Modes) -> Figure:
     entries = [*zip(lines, ("divergence", "curl"), strict=True), *_error_entry(modes)]
     if modes.replicates is not None:
         entries.append((Line2D([], [], color=style.INK, **_NOISE), "what sampling noise alone would give"))
-    style.legend(figure, entries)
-    return style.stamp(figure, modes.simulated)
+    return style.finish(figure, modes.simulated, entries)
 
 
 def _mean_squares(
@@ -161,15 +159,13 @@ def defect_history(modes: Modes, defects: pl.DataFrame | None = None) -> Figure:
     figure, (number, where, share) = style.panels(1, 3)
     entries = _defect_panels(number, where, modes, defects)
     curl_share(share, analysis.observables(modes), modes.units)
-    style.legend(figure, entries + _error_entry(modes))
-    return style.stamp(figure, modes.simulated)
+    return style.finish(figure, modes.simulated, entries + _error_entry(modes))
 
 
 def defects_alone(modes: Modes, defects: pl.DataFrame) -> Figure:
     """`defect_history` for a page that shows the curl share already."""
     figure, (number, where) = style.panels(1, 2)
-    style.legend(figure, _defect_panels(number, where, modes, defects))
-    return style.stamp(figure, modes.simulated)
+    return style.finish(figure, modes.simulated, _defect_panels(number, where, modes, defects))
 
 
 def _defect_panels(number: Axes, where: Axes, modes: Modes, defects: pl.DataFrame) -> list[tuple[Artist, str]]:
@@ -208,5 +204,4 @@ def embryo_comparison(embryos: Sequence[Modes]) -> Figure:
         if clock == "elapsed":
             axes.set_xlabel(with_unit("Time since the first frame", plain(units.time, 12)))
     names = [f"{index}: {plain(each.name, 28)}".rstrip(": ") for index, each in enumerate(embryos, 1)]
-    style.legend(figure, list(zip(lines, names, strict=True)), columns)
-    return style.stamp(figure, any(each.simulated for each in embryos))
+    return style.finish(figure, any(each.simulated for each in embryos), list(zip(lines, names, strict=True)), columns)

@@ -1,7 +1,8 @@
 """A sheet of Mollweide maps that share one colour scale and one legend."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import matplotlib as mpl
@@ -69,15 +70,6 @@ def field_colours(field: str, signed: bool = False) -> Colormap:
     return colours.with_extremes(under=NEGATIVE) if field == "density" else colours
 
 
-def marks(defects: pl.DataFrame) -> Iterator[tuple[pl.DataFrame, dict[str, Any]]]:
-    """The defects of each sign, among cells and not, with their marker. Those among cells come last, to lie on top."""
-    kinds = [(among, positive) for among in (True, False) for positive in (True, False)]
-    for (among, positive), mark in reversed(list(zip(kinds, MARKS.values(), strict=True))):
-        chosen = defects.filter(pl.col("among_cells") == among, (pl.col("charge") >= 0) == positive)
-        if len(chosen):
-            yield chosen, {"linestyle": "", "markeredgewidth": 0.7, **mark}
-
-
 class MapSheet:
     """A figure with slots for maps, row by row.
 
@@ -101,9 +93,13 @@ class MapSheet:
         width = style.WIDTH if columns > 1 or moving else 5.8
         self.half_height = (width / columns - _GAP) / 4
         height = rows * (2 * self.half_height + _TITLE + 0.06) + 0.04
-        self.figure = style.stamp(style.canvas(height + _KEY, width), scale.simulated)
+        self.figure = style.finish(style.canvas(height + _KEY, width), scale.simulated)
         self.axes = style.stage(self.figure)
-        own = style.inner(len(scale.times)) if moving else slice(len(scale.times))
+        self._add_key(scale, beside, height)
+
+    def _add_key(self, scale: Modes, beside: Sequence[View], height: float) -> None:
+        """Fix the scales of the colours and the streamlines, and explain them under the maps."""
+        chosen, own = self._chosen, style.inner(len(scale.times)) if self._moving else slice(len(scale.times))
         self._strongest = float(field_ranges(scale)[2, own].max()) or 1.0
         least, greatest, flux = np.hstack(
             [field_ranges(self._coloured(each)) for each in (scale, *(view.modes for view in beside))]
@@ -229,9 +225,15 @@ class MapSheet:
         self.axes.add_collection(PolyCollection(list(heads), facecolors=colours[headed], linewidths=0), autolim=False)
 
     def _mark(self, defects: pl.DataFrame, centre: Floats) -> None:
-        for chosen, mark in marks(defects):
+        """Those among cells come last, to lie on top."""
+        for (among, positive), mark in reversed(
+            list(zip(product((True, False), repeat=2), MARKS.values(), strict=True))
+        ):
+            chosen = defects.filter(pl.col("among_cells") == among, (pl.col("charge") >= 0) == positive)
+            if not len(chosen):
+                continue
             places = centre + self.half_height * mollweide.project(chosen.select("x", "y", "z").to_numpy())
-            self.axes.plot(*places.T, zorder=4, **mark)
+            self.axes.plot(*places.T, zorder=4, linestyle="", markeredgewidth=0.7, **mark)
             for (x, y), charge in zip(places, chosen["charge"], strict=True):
                 if abs(charge) != 1:
                     self.axes.text(x + 0.05, y + 0.03, f"{charge:+d}", fontsize=style.SMALL, color=style.INK)

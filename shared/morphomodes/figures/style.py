@@ -223,8 +223,9 @@ def remark(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.6, text, transform=axes.transAxes, ha="center", fontsize=SMALL, color=GREY)
 
 
-def stamp(figure: Figure, simulated: bool) -> Figure:
-    """Mark a figure of simulated data as such, in a corner, so that the mark goes wherever the figure goes."""
+def finish(figure: Figure, simulated: bool, entries: Sequence[tuple[Artist, str]] = (), columns: int = 9) -> Figure:
+    """Add the legend. Mark simulated data as such, in a corner, so that the mark goes wherever the figure goes."""
+    legend(figure, entries, columns)
     if simulated:
         width, height = figure.get_size_inches()
         figure.text(1 - 0.03 / width, 0.02 / height, "simulated", ha="right", va="bottom", fontsize=6, color=GREY)

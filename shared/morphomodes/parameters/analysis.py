@@ -131,14 +131,6 @@ class KernelParameters(Parameters):
     targets: Directions = Field(description="Directions x, y, z of the points r at which the flux changes.")
     sources: Directions = Field(description="Directions x, y, z of the points r' whose density and flux act.")
 
-    @model_validator(mode="after")
-    def _pair_up(self) -> Self:
-        if len({len(self.targets), len(self.sources)} - {1}) > 1:
-            raise ValueError(
-                f"Found {len(self.targets)} targets and {len(self.sources)} sources. Give as many of each, or just one"
-            )
-        return self
-
 
 class ProfileParameters(Parameters):
     """The Green's functions against angular distance, and the active Brownian particles to set beside them."""

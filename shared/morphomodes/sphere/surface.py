@@ -61,4 +61,5 @@ class Surface:
 
     def radius(self, t: Floats | float = 0.0) -> Floats:
         """That of the sphere with the same volume."""
-        return np.asarray(np.cbrt(np.abs(np.linalg.det(self._at(self.axes, t)))))
+        x, y, z = np.moveaxis(self._at(self.axes, t), -1, 0)
+        return np.asarray(np.cbrt(np.abs((np.cross(x, y) * z).sum(axis=-1))))  # `det` rounds through a logarithm

@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 from scipy.spatial.transform import Rotation
 
-from morphomodes.analysis.tables import components
 from morphomodes.core.progress import Progress, silent
 from morphomodes.data.modes import Modes
 from morphomodes.studies.alignment import best_rotation
@@ -28,11 +27,10 @@ def embryo_distances(embryos: Sequence[Modes], *, progress: Progress = silent) -
         pair, rotation = Pair(second, first, first.common.l_max), best_rotation(second.common, first.common)
         vector = Rotation.from_matrix(rotation).as_rotvec()
         angle = np.linalg.norm(vector)
-        axis = components(vector / angle if angle else np.eye(3)[2], "axis_")
+        x, y, z = vector / angle if angle else np.eye(3)[2]
         rows.append(
             {"embryo": first.number - 1, "name": first.name, "other_embryo": second.number - 1}
             | {"other_name": second.name, **pair.distances(rotation, pair.common_start)}
-            | {"rotation_angle": np.degrees(angle), **{name: float(part) for name, part in axis.items()}}
-            | {"overlap": pair.span}
+            | {"rotation_angle": np.degrees(angle), "axis_x": x, "axis_y": y, "axis_z": z, "overlap": pair.span}
         )
     return pl.DataFrame(rows).fill_nan(None)

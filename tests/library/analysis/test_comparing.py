@@ -86,7 +86,7 @@ def test_an_embryo_in_other_terms_equals_itself_wherever_embryos_meet(embryos, r
     for name in ("density_fluctuation", "mean_squared_divergence", "mean_squared_curl", "nematic_share"):
         np.testing.assert_allclose(converted[name], own[name], rtol=1e-6)
 
-    aligned = mm.align(other, first)
+    aligned = mm.align(other, first, align_time=False)
     assert aligned.provenance["align"]["distance"] < 1e-6
     assert (aligned.units, aligned.radius, aligned.k, aligned.l_max) == (first.units, 100, other.k, other.l_max)
 

@@ -182,7 +182,7 @@ def test_the_position_error_is_the_scatter_of_the_defect_under_the_noise():
     assert stated == pytest.approx(np.sqrt(((90 - moved["latitude"]) ** 2).mean()), rel=0.1)
 
 
-@pytest.mark.parametrize(("l_max", "count"), [(4, 1000), (2, 100), (7, 20)])
+@pytest.mark.parametrize(("l_max", "count"), [pytest.param(4, 1000, marks=pytest.mark.slow), (2, 100), (7, 20)])
 def test_no_zero_of_a_random_field_is_missed_doubled_or_misplaced(l_max, count):
     rng, layout = np.random.default_rng(l_max), Layout(l_max)
     slopes = rng.uniform(0, 3, (count, 1))

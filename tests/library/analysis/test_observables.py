@@ -56,7 +56,7 @@ def test_spectra_are_plain_sums_of_squares_with_their_shares():
     assert analysis.observables(modes)["s_curl"].item() == pytest.approx(2 / 3)
 
 
-def test_without_replicates_errors_are_null_and_without_flux_so_is_s_curl(embryos):
+def test_without_halves_errors_are_null_and_without_flux_so_is_s_curl(embryos):
     found = analysis.observables(frames_of({"rho_1_0": 1}))
     assert found.select("^.*_(error|noise)$", "^s_curl.*d$", "s_curl").null_count().min_horizontal().item() == 1
     assert found.schema == analysis.observables(embryos[0]).schema
@@ -150,6 +150,7 @@ def test_flickers_within_the_noise_are_not_events(pure_noise):
     assert not any("symmetry change" in analysis.symmetry_events(embryo)["event"] for embryo in pure_noise)
 
 
+@pytest.mark.slow
 def test_on_the_benchmark_embryo_polar_order_gives_way_to_nematic_order():
     directions, velocities, mothers = zip(*true_cells(seed=1), strict=True)
     counts = [len(frame) for frame in directions]

@@ -114,7 +114,7 @@ def test_every_result_plots_itself(tracks, cells, modes, model, study):
         ("cells", {}, r"Give cells \(made by preprocess\)"),
         ("map", {"times": [-5]}, "Choose times in that range"),
         ("map", {"l_max": 9}, "degrees 1 to 3"),
-        ("map", {"dpi": 10**6}, "dpi is 1000000"),
+        ("map", {"dpi": 10**6}, "`dpi` is 1000000"),
         ("map", {"times": list(range(13))}, "at most 12"),
         ("map", {"format": "bmp"}, "'png', 'svg' or 'pdf'"),
         ("build-up", {"times": [1, 2]}, "shows one time"),

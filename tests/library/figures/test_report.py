@@ -70,6 +70,7 @@ def test_the_methods_paragraph_follows_the_run(tmp_path, tracks, report):
         assert (words in methods, words in report[1]["methods"]) == (False, True)
 
 
+@pytest.mark.slow
 def test_the_benchmark_embryo_shows_polar_order_giving_way_to_nematic_order_in_under_5_mb(tmp_path):
     tracked(true_cells(1), 1).write_parquet(tmp_path / "embryo.parquet")
     cells = mm.preprocess(mm.read_tracks(tmp_path / "embryo.parquet", frame_interval=2))
@@ -126,6 +127,7 @@ def test_bare_modes_with_a_zero_or_degenerate_flux_are_reported_as_such(tmp_path
     assert not {"matrix.csv", "errors.csv"} & {file.name for file in tmp_path.iterdir()}
 
 
+@pytest.mark.slow
 def test_degree_32_is_reported(tmp_path):
     layout = Layout(32)
     values = np.random.default_rng(0).normal(size=(2, layout.size)) * 0.05 * 0.6**layout.degrees

@@ -2,6 +2,8 @@
 
 import html
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -42,6 +44,7 @@ def test_a_pattern_that_clears_the_noise_for_a_while_and_repeats_is_not_dismisse
     assert "upper bound" in found["Noise"][0]
 
 
+@pytest.mark.slow
 def test_embryos_of_random_cells_neither_clear_the_noise_nor_count_as_alike(tmp_path):
     walks = [cap(200, seed=s) + np.random.default_rng(s + 9).normal(0, 0.02, (25, 200, 3)).cumsum(0) for s in range(3)]
     tracks = [as_tracks(observed(walk / np.linalg.norm(walk, axis=2, keepdims=True))) for walk in walks]
@@ -92,6 +95,18 @@ def test_what_alignment_did_is_said_beside_the_times_and_the_rotation(tmp_path, 
     assert "Rotation left after alignment" in page
     assert f"already turned Embryo 2 (Pm03) by {record['angle']:.0f}°" in page
     assert "after alignment" not in written(tmp_path, [ascidians[0]] * 2)[2]
+
+
+def test_a_parameter_in_a_warning_is_set_as_code(tmp_path, modes):
+    written(tmp_path, [modes.replace(warnings=("Set `scale`, not `<b>`. One ` is left.",))])
+    assert (
+        "Set <code>scale</code>, not <code>&lt;b&gt;</code>. One ` is left." in (tmp_path / "report.html").read_text()
+    )
+
+
+def test_the_summary_and_its_wording_load_without_matplotlib():
+    script = "import sys, morphomodes.report.summary; print('matplotlib' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
 
 
 def test_the_contents_list_every_section_in_order(tmp_path, report, ascidians):

@@ -26,7 +26,9 @@ def gastrulae():
     return [mm.coarsen(mm.preprocess(mm.simulate_gastrula(cells=1500, frames=60, seed=seed))) for seed in (1, 2)]
 
 
-@pytest.mark.parametrize(("seed", "l_max"), [(0, 1), (1, 2), (2, 4), (3, 4), (4, 4), (5, 10)])
+@pytest.mark.parametrize(
+    ("seed", "l_max"), [(0, 1), (1, 2), (2, 4), (3, 4), (4, 4), pytest.param(5, 10, marks=pytest.mark.slow)]
+)
 def test_any_rotation_is_found(seed, l_max):
     reference, turn = made_up(seed, l_max=l_max), Rotation.random(rng=seed).as_matrix()
     np.testing.assert_allclose(best_rotation(reference.rotated(turn), reference), turn.T, atol=1e-6)

@@ -7,16 +7,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from morphomodes.analysis.defects.charts import to_chart, to_sphere
 from morphomodes.analysis.defects.flux import Flux
+from morphomodes.analysis.defects.linking import connected
 from morphomodes.analysis.defects.multiple import MultipleZero, locate_multiple_zero
 from morphomodes.analysis.defects.records import Zeros, simple_zeros, special_zero
 from morphomodes.analysis.defects.taylor import expand, newton
-from morphomodes.core.arrays import Floats, Ints
+from morphomodes.core.arrays import Floats
 from morphomodes.sphere.points import angle_between
 
 _WIDEST = 0.75  # radians; the circle around a wider cluster would not fit on one chart
@@ -68,7 +67,7 @@ def _clusters(cells: Floats) -> list[Cluster]:
     points = to_sphere(*cells.T[:3])
     distance, other = KDTree(points).query(points, list(range(1, min(len(points), 12) + 1)))
     own, rank = np.nonzero(distance <= 2 * (cells[:, 3:] + cells[other, 3]))
-    labels = _components(own, other[own, rank], len(cells))
+    labels = connected(np.stack([own, other[own, rank]]), len(cells))
     while True:
         order = np.argsort(labels, kind="stable")
         clusters = [Cluster(part) for part in np.split(cells[order], np.flatnonzero(np.diff(labels[order])) + 1)]
@@ -78,15 +77,10 @@ def _clusters(cells: Floats) -> list[Cluster]:
         pairs = np.array([(i, j) for i, found in zip(narrow, near, strict=True) for j in narrow[found]], int)
         own, other = pairs.reshape(-1, 2).T
         overlap = angle_between(centres[own], centres[other]) < np.maximum(radii[own] + radii[other], 1.5 * radii[own])
-        merged = _components(own[overlap], other[overlap], len(clusters))
+        merged = connected(np.stack([own, other])[:, overlap], len(clusters))
         if merged.max() + 1 == len(clusters):
             return clusters
         labels = merged[labels]
-
-
-def _components(first: Ints, second: Ints, size: int) -> Ints:
-    graph = coo_array((np.ones(len(first)), (first, second)), shape=(size, size))
-    return np.asarray(connected_components(graph, directed=False)[1])
 
 
 def _winding(flux: Flux, cluster: Cluster) -> float:

@@ -49,11 +49,21 @@ def curl_correlation(
 
 
 def correlate(s_curl: Floats, count: Floats) -> Correlation:
+    found = Correlation(
+        r=None,
+        low=None,
+        high=None,
+        p_value=None,
+        effective_frames=None,
+        frames=len(count),
+        significant=False,
+        description="Fewer than three frames have a defect count, so there is no correlation.",
+    )
     if len(count) < 3:
-        return _undefined(len(count), "Fewer than three frames have a defect count, so there is no correlation.")
+        return found
     if not (np.ptp(count) and np.ptp(s_curl) > 1e-9):
         constant = "S_curl" if np.ptp(count) else "The number of defects"
-        return _undefined(len(count), f"{constant} never changes, so there is no correlation to measure.")
+        return found | {"description": f"{constant} never changes, so there is no correlation to measure."}
     r, independent = float(np.corrcoef(s_curl, count)[0, 1]), effective_size(s_curl, count)
     low, high, p_value = -1.0, 1.0, 1.0
     if independent > 3:
@@ -65,29 +75,8 @@ def correlate(s_curl: Floats, count: Floats) -> Correlation:
         f"The number of defects and S_curl have a correlation of {r:.2f} (95% interval {low:.2f} to {high:.2f}), "
         f"{judgement}. The {len(count)} frames are worth about {independent:.0f} independent ones."
     )
-    return Correlation(
-        r=r,
-        low=low,
-        high=high,
-        p_value=p_value,
-        effective_frames=independent,
-        frames=len(count),
-        significant=bool(p_value < _LEVEL),
-        description=description,
-    )
-
-
-def _undefined(frames: int, why: str) -> Correlation:
-    return Correlation(
-        r=None,
-        low=None,
-        high=None,
-        p_value=None,
-        effective_frames=None,
-        frames=frames,
-        significant=False,
-        description=why,
-    )
+    found |= {"r": r, "low": low, "high": high, "p_value": p_value, "effective_frames": independent}
+    return found | {"significant": bool(p_value < _LEVEL), "description": description}
 
 
 def effective_size(x: Floats, y: Floats) -> float:

@@ -55,7 +55,7 @@ def link(values: Floats, layout: Layout, frames: list[Zeros], sound: Bools) -> L
         for f in np.flatnonzero(sound[:-1] & sound[1:])
     ]
     edges, nodes = _trace(steps, 2 * size, layout)
-    path = _components(edges, nodes)
+    path = connected(edges, nodes)
     frame = np.repeat(np.arange(len(frames)), np.diff(offsets))
     return _tracks(path[:size], path[size : 2 * size], frame, sound)
 
@@ -104,7 +104,8 @@ def _match(before: _Slice, after: _Slice, l_max: int) -> tuple[Ints, bool]:
     return np.where(ends < count, before.first + ends, after.first + ends - count), obvious
 
 
-def _components(edges: Ints, nodes: int) -> Ints:
+def connected(edges: Ints, nodes: int) -> Ints:
+    """The number of each node's group, in the graph with these edges (2, edges)."""
     graph = coo_array((np.ones(edges.shape[1]), tuple(edges)), shape=(nodes, nodes))
     return np.asarray(connected_components(graph, directed=False)[1])
 
@@ -126,7 +127,7 @@ def _tracks(forward: Ints, backward: Ints, frame: Ints, sound: Bools) -> Links:
     event = np.full(paths, -1)
     event[np.flatnonzero(is_event)[np.argsort(when[is_event], kind="stable")]] = np.arange(is_event.sum())
     earlier = np.flatnonzero(continues[forward])
-    chain = _components(np.stack([earlier, successor[forward[earlier]]]), len(frame))
+    chain = connected(np.stack([earlier, successor[forward[earlier]]]), len(frame))
 
     first, last = np.zeros((2, len(frame)), int)
     begins, ends = np.flatnonzero(~continues[backward]), np.flatnonzero(~continues[forward])
