@@ -6,6 +6,7 @@ from functools import partial
 import morphomodes as mm
 from morphomodes.core.compilation import in_threads
 from morphomodes.core.progress import part
+from morphomodes.parameters.learning import LearnParameters
 from morphomodes.parameters.run import DatasetParameters
 from morphomodes.pipeline.plan import CELLS, MODEL, ORIGINAL, TRACKS
 from morphomodes.pipeline.work import Outcome, Work
@@ -37,7 +38,8 @@ def align(work: Work) -> Outcome:
 
 def learn(work: Work) -> Outcome:
     device = work.device if work.parameters["device"] == "auto" else work.parameters["device"]
-    model = mm.learn(work.modes(), progress=work.progress, **work.parameters | {"device": device})
+    chosen = LearnParameters.resolve(options=work.parameters | {"device": device})
+    model = mm.learn(work.modes(), chosen, progress=work.progress)
     model.save(work.output / MODEL)
     model.table().write_csv(work.output / "matrix.csv")
     (work.output / "couplings.csv").write_bytes(mm.analysis.encode_table(model.couplings(), "csv", model.units))
