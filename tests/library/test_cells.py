@@ -1,5 +1,7 @@
 """What cells keep of their tracks, on an embryo in which all of it is known."""
 
+import dataclasses
+
 import numpy as np
 import polars as pl
 import pytest
@@ -80,8 +82,7 @@ def test_the_surface_gives_back_the_coordinates_of_the_tracks(cells, rows):
     seen = rows["t"].is_not_null().to_numpy()
     directions, t, positions = cells.directions[seen], cells.times[cells.frame[seen]], rows[seen.nonzero()[0], "x":"z"]
     surface = cells.surface
-    inward = -surface.vectors(directions, directions, t) / surface.radius(t)[:, None]
-    np.testing.assert_allclose(surface.positions(directions, t) + cells.depth[seen, None] * inward, positions, atol=0.1)
+    np.testing.assert_allclose(surface.positions(directions, t, cells.depth[seen]), positions, atol=0.1)
     np.testing.assert_allclose(surface.directions(positions.to_numpy(), t), directions, atol=0.1 / RADIUS)
 
 
@@ -90,3 +91,17 @@ def test_cells_from_bare_arrays_lie_on_a_sphere_at_the_origin_and_say_that_they_
     np.testing.assert_allclose(bare.surface.positions(bare.directions, 3.0), 50 * bare.directions)
     with pytest.raises(mm.DataError, match="do not know their tracks"):
         bare.births  # noqa: B018
+
+
+def test_a_subset_of_the_cells_forgets_what_no_longer_fits_them(cells):
+    names = "frame", "directions", "angular_velocities", "lineage"
+    inner = dataclasses.replace(cells, **{name: getattr(cells, name)[cells.layer == 0] for name in names})
+    assert (inner.track, inner.false_links, inner.depth, inner.layer, inner.columns) == (None, None, None, None, {})
+
+
+def test_a_jump_to_another_place_is_marked_as_a_false_link(tracks):
+    jumped = (pl.col("track_id") == 20) & (pl.col("frame") >= 12)
+    elsewhere = tracks.table.filter((pl.col("track_id") == 40) & (pl.col("frame") >= 12))
+    table = pl.concat([tracks.table.filter(~jumped), elsewhere.with_columns(track_id=pl.lit(20, pl.Int64))])
+    cells = mm.preprocess(from_table(table))
+    assert np.c_[cells.track, cells.frame][cells.false_links].tolist() == [[20, 12]]

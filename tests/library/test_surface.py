@@ -63,3 +63,11 @@ def test_a_growing_drifting_surface_is_interpolated_between_its_times_and_held_b
     np.testing.assert_allclose(surface.positions(DIRECTIONS, t), positions)
     np.testing.assert_allclose(surface.directions(positions, t), DIRECTIONS, atol=1e-13)
     np.testing.assert_allclose([surface.radius(t), np.sqrt(surface.areas(DIRECTIONS, t))], [100 * (1 + gone)] * 2)
+
+
+def test_a_depth_is_a_true_length_on_the_way_to_the_centre():
+    surface, depths = ellipsoid(100, 150, 270), np.linspace(-20, 60, 50)
+    on, under = surface.positions(DIRECTIONS, 0.0), surface.positions(DIRECTIONS, 0.0, depths)
+    inward = (CENTRE - on) / np.linalg.norm(CENTRE - on, axis=1, keepdims=True)
+    np.testing.assert_allclose(under, on + depths[:, None] * inward)
+    np.testing.assert_allclose(surface.depths(under, 0.0), depths)
