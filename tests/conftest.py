@@ -1,4 +1,5 @@
 import os
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import pytest
@@ -7,8 +8,32 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 
-SLOW = ("deployment", "page", "command/test_installation.py")
-"""Left to `make test-all`, with every test that is marked `slow` or needs a browser or real servers."""
+SLOW = (
+    "deployment/",
+    "page/",
+    "services/test_analyses.py",
+    "services/test_formats.py",
+    "services/test_jobs.py",
+    "command/test_installation.py",
+    "command/test_docs.py::test_the_examples",
+    "command/test_run.py::test_a_real_embryo",
+    "command/test_run.py::test_a_run_writes_the_file_that_repeats_it",
+    "command/test_run.py::test_a_bad_file_in_a_batch",
+    "command/test_run.py::test_a_local_run_starts_no_worker",
+    "command/test_pipeline.py::*give_the_same_files?two",
+    "command/test_pipeline.py::test_a_simulation_replaces",
+    "command/test_commands.py::test_a_pipeline_goes_step_by_step",
+    "command/test_commands.py::test_users_are_managed",
+    "library/test_compiled.py",
+    "library/formats/test_damage.py",
+    "library/figures/test_catalogue.py::test_the_manual",
+    "library/figures/test_report.py::test_the_benchmark_embryo",
+    "library/figures/test_report.py::test_embryos_are_illustrated",
+    "library/learning/test_honesty.py::test_refits_tell",
+    "library/learning/test_inputs.py::*quadratic",
+    "library/learning/test_inputs.py::test_progress_is_frequent",
+)
+"""How the ids of the tests for `make test-all` begin, besides those marked `slow` or with a browser or servers."""
 TOGETHER = ("deployment/stack", "services", "library/figures", "library/learning")
 """Folders whose tests share costly fixtures, and so run in one process. Elsewhere, those of each file do."""
 
@@ -19,7 +44,8 @@ def pytest_collection_modifyitems(items):
         path = item.path.relative_to(Path(__file__).parent)
         chosen = item.callspec.params if hasattr(item, "callspec") else {}
         on_servers = "servers" in (chosen.get("either_site"), chosen.get("new_site"), *item.fixturenames)
-        if on_servers or "chromium" in item.fixturenames or any(map(path.is_relative_to, SLOW)):
+        listed = any(fnmatchcase(f"{path}::{item.name}", f"{start}*") for start in SLOW)
+        if listed or on_servers or "chromium" in item.fixturenames:
             item.add_marker("slow")
         item.add_marker(pytest.mark.xdist_group(next(filter(path.is_relative_to, TOGETHER), path.stem)))
 
