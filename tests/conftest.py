@@ -24,6 +24,7 @@ SLOW = (
     "command/test_pipeline.py::test_a_simulation_replaces",
     "command/test_commands.py::test_a_pipeline_goes_step_by_step",
     "command/test_commands.py::test_a_cancelled_run",
+    "command/test_commands.py::test_inspect_says",
     "command/test_commands.py::test_users_are_managed",
     "library/test_compiled.py",
     "library/formats/test_damage.py",

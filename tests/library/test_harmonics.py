@@ -125,8 +125,8 @@ def test_cells_without_a_velocity_count_for_density_and_do_not_dilute_the_flux()
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"k": 1}, "k is 1"),
-        ({"l_max": 10000}, "l_max is 10000"),
+        ({"k": 1}, "`k` is 1"),
+        ({"l_max": 10000}, "`l_max` is 10000"),
         ({"frame": [0, 0, -1]}, "negative"),
         ({"frame": [0, 0.5, 1]}, "not whole"),
         ({"frame": [0, 1, 10**12]}, "limit"),
