@@ -38,7 +38,6 @@ class Field:
 
 
 DENSITY_AND_FLUX = Field("rho", "scalar", DENSITY), Field("j1", "gradient", FLUX), Field("j2", "curl", FLUX)
-FIELDS = tuple(field.name for field in DENSITY_AND_FLUX)
 
 
 @dataclass(frozen=True)
