@@ -14,6 +14,8 @@ from .data.cells import Cells as Cells
 from .data.layout import Field as Field
 from .data.modes import Modes as Modes
 from .data.tracks import Tracks as Tracks
+from .flow.learning.learn import learn_flow as learn_flow
+from .flow.model import Flow as Flow
 from .matrix.learning.learn import learn as learn
 from .matrix.model import Model as Model
 from .pipeline.inspection import inspect as inspect

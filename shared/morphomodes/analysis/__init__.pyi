@@ -17,6 +17,14 @@ from .fields import field_grid as field_grid
 from .fields import field_points as field_points
 from .fields import field_values as field_values
 from .fields import grid_values as grid_values
+from .flow.deformation import flow_field as flow_field
+from .flow.fates import flow_fate_cells as flow_fate_cells
+from .flow.fates import flow_fates as flow_fates
+from .flow.lines import flow_lines as flow_lines
+from .flow.parts import flow_dispersal as flow_dispersal
+from .flow.parts import flow_matrix as flow_matrix
+from .flow.parts import flow_programs as flow_programs
+from .flow.rates import flow_rates as flow_rates
 from .greens import kernel_profiles as kernel_profiles
 from .greens import kernel_values as kernel_values
 from .greens import kernels_at as kernels_at

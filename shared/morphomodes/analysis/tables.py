@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from morphomodes.core.arrays import Floats
 from morphomodes.core.errors import ParameterError
-from morphomodes.core.units import DENSITY, FLUX, RATE, Unit, Units
+from morphomodes.core.units import DENSITY, DISPERSAL, FLUX, RATE, SPEED, Unit, Units
 from morphomodes.data.layout import Field, Layout
 
 TableFormat = Literal["json", "csv", "parquet"]
@@ -28,10 +28,32 @@ _STATISTICS = ("error", "noise", "mean", "spread", "theory")
 _COMPONENTS = ("x", "y", "z", "east", "north", "magnitude")
 _COLUMNS = {
     Unit(): ["x", "y", "z"],
-    Unit(time=1): ["t", "t_low", "t_high", "t_first", "t_last", "elapsed", "lifetime", "overlap"],
-    Unit(length=1): ["half_width"],
-    Unit(1, -1): ["speed"],
-    Unit(symbol="deg"): ["latitude", "longitude", "position", "angle", "half_width_angle", "rotation_angle"],
+    Unit(time=1): [
+        "t",
+        "t_low",
+        "t_high",
+        "t_first",
+        "t_last",
+        "elapsed",
+        "lifetime",
+        "overlap",
+        "start",
+        "end",
+        "lag",
+    ],
+    Unit(length=1): ["half_width", "fate_x", "fate_y", "fate_z", "fate", "radius_90"],
+    Unit(length=2): ["area_90"],
+    DISPERSAL: ["dispersal"],
+    SPEED: ["speed", "convergence_speed", "extension_speed", "velocity", *(f"velocity_{axis}" for axis in "xyz")],
+    Unit(symbol="deg"): [
+        "latitude",
+        "longitude",
+        "position",
+        "angle",
+        "half_width_angle",
+        "rotation_angle",
+        "extension_angle",
+    ],
     Unit(symbol="rad"): ["precision"],
     DENSITY: ["density"],
     DENSITY.squared: ["density_fluctuation"],
@@ -40,9 +62,12 @@ _COLUMNS = {
     Unit(-2, -1).squared: ["mean_squared_divergence", "mean_squared_curl"],
     Unit(1, -2): [f"m_rho_{part}" for part in (*"xyz", "magnitude")],
     RATE: [f"m_j_{row}{column}" for row in "xyz" for column in "xyz"]
-    + ["trace", "eigenvalue_low", "eigenvalue_high", "eigenvalue_imaginary", "rotational_diffusion"],
+    + ["trace", "eigenvalue_low", "eigenvalue_high", "eigenvalue_imaginary", "rotational_diffusion", "rate", "exponent"]
+    + [f"{name}_rate" for name in ("area", "extension", "convergence", "rotation", "narrowing", "lengthening")],
 }
 _UNITS = {name: unit for unit, names in _COLUMNS.items() for name in names}
+POSITIONS = dict.fromkeys("xyz", Unit(length=1))
+"""The `columns` of a flow's table, where x, y and z are places in the microscope and not directions."""
 _FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"  # noqa: RUF001 - spreadsheets take the full-width signs too
 
 

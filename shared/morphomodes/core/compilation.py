@@ -2,17 +2,21 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Iterable
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numba
+from threadpoolctl import threadpool_limits
 
 from morphomodes.core import machine
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+_ONE_AT_A_TIME = threading.RLock()
 
 # Reordering lets sums vectorise. The flags that assume away NaN and infinity stay off. Without forced
 # inlining, freshly compiled and cached code add in different orders, and the first run would differ in its last bits.
@@ -51,3 +55,13 @@ def in_threads(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> list
         return [work(item) for item in items]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(work, items))
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """The order of a threaded sum would make a model depend on the number of threads.
+
+    The setting belongs to the whole process, so its threads learn in turn.
+    """
+    with _ONE_AT_A_TIME, threadpool_limits(1, "blas"):
+        yield

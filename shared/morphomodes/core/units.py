@@ -18,7 +18,7 @@ class Unit:
         return Unit(2 * self.length, 2 * self.time, self.symbol and _raised(self.symbol, 2))
 
 
-DENSITY, FLUX, RATE = Unit(-2), Unit(-1, -1), Unit(0, -1)
+DENSITY, FLUX, RATE, SPEED, DISPERSAL = Unit(-2), Unit(-1, -1), Unit(0, -1), Unit(1, -1), Unit(2, -1)
 
 
 @dataclass(frozen=True)

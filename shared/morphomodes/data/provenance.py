@@ -45,4 +45,5 @@ class Provenance(TypedDict, total=False):
     """Of a model that several embryos trained. Each has its `name`."""
     name: str
     learn: Settings
+    learn_flow: Settings
     simulate: Settings

@@ -26,8 +26,16 @@ def perturbed(state: Floats, layout: Layout, chosen: SimulateParameters) -> Floa
     return state
 
 
-def frame_times(own: Floats, first: int, chosen: SimulateParameters) -> Floats:
+def chosen_times(own: Floats, first: int, chosen: SimulateParameters, times: ArrayLike | None) -> Floats:
     """The times to simulate from frame `first` of an embryo that was recorded at the times `own`."""
+    if times is not None and (chosen.duration or chosen.time_step):
+        raise ParameterError("`times` chooses the frames, as `duration` and `time_step` do. Give one or the other.")
+    if first >= len(own):
+        raise ParameterError(f"`start_frame` is {first}. Choose a frame from 0 to {len(own) - 1}.")
+    return _frame_times(own, first, chosen) if times is None else _checked_times(times, float(own[first]))
+
+
+def _frame_times(own: Floats, first: int, chosen: SimulateParameters) -> Floats:
     if chosen.duration is None and first == len(own) - 1:
         raise ParameterError("The simulation starts at the last frame, so say how long it runs: set `duration`.")
     if chosen.duration is None and chosen.time_step is None:
@@ -46,7 +54,7 @@ def frame_times(own: Floats, first: int, chosen: SimulateParameters) -> Floats:
     return times
 
 
-def checked_times(times: ArrayLike, start: float) -> Floats:
+def _checked_times(times: ArrayLike, start: float) -> Floats:
     """Times that the user gave, if a simulation that starts at `start` can reach them."""
     try:
         wanted = np.atleast_1d(np.asarray(times, float))

@@ -8,7 +8,7 @@ from morphomodes.parameters.base import CommaSeparated, Parameters, Seed, Triple
 from morphomodes.parameters.coarsening import MAX_DEGREE
 
 MAX_POINTS, MAX_GRID_POINTS = 1000, 20_000
-_HUGE = 1e100  # times, densities and rates are in the user's units, so only absurd values are refused
+HUGE = 1e100  # times, densities and rates are in the user's units, so only absurd values are refused
 
 DefectKind = Literal[
     "source", "sink", "vortex", "spiral", "saddle", "higher-order", "degenerate", "zero-field", "unresolved"
@@ -16,7 +16,7 @@ DefectKind = Literal[
 
 
 def _has_direction(vector: tuple[float, ...]) -> tuple[float, ...]:
-    if not 1 / _HUGE < max(map(abs, vector)) < _HUGE:
+    if not 1 / HUGE < max(map(abs, vector)) < HUGE:
         raise ValueError("A point is given by its direction from the centre, such as 0,0,1, and this has none")
     return vector
 
@@ -28,8 +28,8 @@ Directions = Annotated[tuple[Direction, ...], Field(min_length=1, max_length=MAX
 class TimeRange(Parameters):
     """A range of times, ends included."""
 
-    start: float | None = Field(None, ge=-_HUGE, le=_HUGE, description="Earliest time, in the time unit.")
-    end: float | None = Field(None, ge=-_HUGE, le=_HUGE, description="Latest time, in the time unit.")
+    start: float | None = Field(None, ge=-HUGE, le=HUGE, description="Earliest time, in the time unit.")
+    end: float | None = Field(None, ge=-HUGE, le=HUGE, description="Latest time, in the time unit.")
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -48,7 +48,7 @@ class FieldParameters(Parameters):
     """The fields at one time."""
 
     t: float | None = Field(
-        None, ge=-_HUGE, le=_HUGE, description="Any time within the span, in the time unit. Default: the first frame."
+        None, ge=-HUGE, le=HUGE, description="Any time within the span, in the time unit. Default: the first frame."
     )
     l_max: int | None = Field(None, ge=0, le=MAX_DEGREE, description="Highest degree to sum. Default: all.")
 
@@ -96,12 +96,12 @@ class DefectFilter(TimeRange):
     within: float | None = Field(None, gt=0, le=180, description="Angular radius of that region, in degrees.")
     min_latitude: float = Field(-90, ge=-90, le=90, description="Lowest latitude, in degrees. +z is at 90.")
     max_latitude: float = Field(90, ge=-90, le=90, description="Highest latitude, in degrees.")
-    min_density: float | None = Field(None, ge=-_HUGE, le=_HUGE, description="Least local density, in 1/length².")
+    min_density: float | None = Field(None, ge=-HUGE, le=HUGE, description="Least local density, in 1/length².")
     min_relative_density: float | None = Field(
-        None, ge=-_HUGE, le=_HUGE, description="Least local density, as a multiple of the mean over the sphere."
+        None, ge=-HUGE, le=HUGE, description="Least local density, as a multiple of the mean over the sphere."
     )
     min_lifetime: float | None = Field(
-        None, ge=0, le=_HUGE, description="Least time from a track's first frame to its last, in the time unit."
+        None, ge=0, le=HUGE, description="Least time from a track's first frame to its last, in the time unit."
     )
     max_position_error: float | None = Field(
         None, ge=0, le=180, description="Largest sampling error of the position, in degrees. It needs error bars."
@@ -137,10 +137,10 @@ class ProfileParameters(Parameters):
 
     angles: int = Field(46, ge=2, le=181, description="Number of distances, from 0° to 180°, both included.")
     speed: float | None = Field(
-        None, ge=0, le=_HUGE, description="The particles' speed, in length per time. Default: nearest to the model."
+        None, ge=0, le=HUGE, description="The particles' speed, in length per time. Default: nearest to the model."
     )
     rotational_diffusion: float | None = Field(
-        None, ge=0, le=_HUGE, description="The particles' D_r, in 1/time. Default: nearest to the model."
+        None, ge=0, le=HUGE, description="The particles' D_r, in 1/time. Default: nearest to the model."
     )
 
 
@@ -155,7 +155,7 @@ class ChoiceParameters(Parameters):
     )
     reference_degree: int = Field(20, ge=2, le=32, description="Highest degree of the uncompressed reference.")
     entropy_time: float | None = Field(
-        None, ge=-_HUGE, le=_HUGE, description="When to measure the entropy, in the time unit. Default: mid-recording."
+        None, ge=-HUGE, le=HUGE, description="When to measure the entropy, in the time unit. Default: mid-recording."
     )
     entropy_rings: int = Field(
         256, ge=16, le=512, description="Rings of the grid for the entropy. It has twice as many meridians."

@@ -1,15 +1,12 @@
 """Where learning runs, and on how many threads."""
 
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import torch
-from threadpoolctl import threadpool_limits
 
+from morphomodes.core.compilation import one_blas_thread
 from morphomodes.core.errors import ParameterError
-
-_ONE_AT_A_TIME = threading.RLock()
 
 
 def choose_device(asked: str) -> torch.device:
@@ -29,13 +26,12 @@ def choose_device(asked: str) -> torch.device:
 def repeatable() -> Iterator[None]:
     """Compute on one thread, with gradients on, and put the caller's settings back afterwards.
 
-    Matrices this small gain nothing from more threads, and the order of a threaded sum would make the model depend
-    on their number. The settings belong to the whole process, so threads of one process learn in turn.
+    Matrices this small gain nothing from more threads.
     """
-    with _ONE_AT_A_TIME:
+    with one_blas_thread():
         threads = torch.get_num_threads()
         try:
-            with threadpool_limits(1, "blas"), torch.inference_mode(False), torch.enable_grad():
+            with torch.inference_mode(False), torch.enable_grad():
                 torch.set_num_threads(1)
                 yield
         finally:
