@@ -12,6 +12,13 @@ from .embryo import quality_checks as quality_checks
 from .embryo import track_overview as track_overview
 from .fit import model_curves as model_curves
 from .fit import model_maps as model_maps
+from .flow.curves import flow_dispersal_curve as flow_dispersal_curve
+from .flow.curves import flow_program_maps as flow_program_maps
+from .flow.curves import flow_rate_curves as flow_rate_curves
+from .flow.fates import flow_fate_maps as flow_fate_maps
+from .flow.maps import flow_line_maps as flow_line_maps
+from .flow.maps import flow_maps as flow_maps
+from .flow.matrices import flow_matrices as flow_matrices
 from .maps import degree_build_up as degree_build_up
 from .maps import field_maps as field_maps
 from .movies import write_movie as write_movie

@@ -12,15 +12,17 @@ from morphomodes.core.progress import Progress, part, silent
 from morphomodes.data.cells import Cells
 from morphomodes.data.modes import Modes
 from morphomodes.figures.style import encode
+from morphomodes.flow.model import Flow
 from morphomodes.matrix.model import Model
 from morphomodes.parameters.figures import FIGURES, Entry, FigureName, FigureParameters
+from morphomodes.parameters.flow import FlowRateParameters
 
 if TYPE_CHECKING:
     from morphomodes.analysis import ParameterStudy
 
 _Name = TypeVar("_Name", bound=str)
-_KINDS = {"modes": Modes, "model": Model, "cells": Cells}
-_MAKERS = {"modes": "coarsen", "model": "learn", "cells": "preprocess"}
+_KINDS = {"modes": Modes, "model": Model, "cells": Cells, "flow": Flow}
+_MAKERS = {"modes": "coarsen", "model": "learn", "cells": "preprocess", "flow": "learn_flow"}
 
 
 def check_request(name: _Name, entries: Mapping[_Name, Entry], noun: str, given: Mapping[str, object]) -> None:
@@ -40,6 +42,7 @@ class _Request:
     embryos: Sequence[Modes]
     model: Any
     cells: Any
+    flow: Any
     chosen: FigureParameters
     given_study: "ParameterStudy | None"
     progress: Progress
@@ -88,6 +91,17 @@ _DRAW: dict[FigureName, Callable[[_Request], Figure]] = {
     "model-maps": lambda r: figures.model_maps(r.model, r.embryos[0], r.chosen.times, r.chosen),
     "landscapes": lambda r: figures.parameter_landscapes(r.study),
     "neighbours": lambda r: figures.neighbouring_kernels(r.study),
+    "flow-maps": lambda r: figures.flow_maps(r.flow, r.chosen.times, r.chosen.quantity),
+    "flow-rates": lambda r: figures.flow_rate_curves(
+        r.flow, **r.chosen.model_dump(include=set(FlowRateParameters.model_fields))
+    ),
+    "flow-fates": lambda r: figures.flow_fate_maps(
+        r.flow, r.chosen.positions, r.chosen.start, r.chosen.end, r.chosen.region_radius or 0.0
+    ),
+    "flow-lines": lambda r: figures.flow_line_maps(r.flow, r.chosen.start, r.chosen.end),
+    "flow-programs": lambda r: figures.flow_program_maps(r.flow),
+    "flow-dispersal": lambda r: figures.flow_dispersal_curve(r.flow),
+    "flow-matrix": lambda r: figures.flow_matrices(r.flow, r.chosen.times, r.chosen.l_max),
 }
 
 
@@ -98,11 +112,12 @@ def draw_figure(
     modes: Modes | Sequence[Modes] | None = None,
     model: Model | None = None,
     cells: Cells | None = None,
+    flow: Flow | None = None,
     study: "ParameterStudy | None" = None,
     progress: Progress = silent,
     **options: Any,
 ) -> Figure:
-    """The figure of this name, from whichever of `modes`, `model` and `cells` it needs.
+    """The figure of this name, from whichever of `modes`, `model`, `cells` and `flow` it needs.
 
     Only "comparison" uses more than the first of several modes. A `study` from `analysis.choose_parameters` replaces
     the cells for the figures that would compute one. `options` are the fields of `FigureParameters`.
@@ -110,9 +125,10 @@ def draw_figure(
     chosen = FigureParameters.resolve(parameters, options)
     embryos = [modes] if isinstance(modes, Modes) else list(modes or ())
     if study is None or name not in ("landscapes", "neighbours"):
-        check_request(name, FIGURES, "figure", {"modes": next(iter(embryos), None), "model": model, "cells": cells})
+        given = {"modes": next(iter(embryos), None), "model": model, "cells": cells, "flow": flow}
+        check_request(name, FIGURES, "figure", given)
     progress("drawing", 0.0)
-    return _DRAW[name](_Request(embryos, model, cells, chosen, study, progress))
+    return _DRAW[name](_Request(embryos, model, cells, flow, chosen, study, progress))
 
 
 def render_figure(name: FigureName, parameters: FigureParameters | None = None, **arguments: Any) -> bytes:

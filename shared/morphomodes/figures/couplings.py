@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
 from morphomodes import analysis
@@ -31,21 +32,26 @@ def coupling_matrix(model: Model) -> Figure:
         (3.94, "Scaled by the size of each mode", model.scaled_matrix, with_unit("Rate", plain(model.units.rate))),
     ):
         axes = style.place(figure, left, 0.35, _SIDE, _SIDE)
-        levels, low, high = _signed_logarithm(matrix)
-        top = high - low + 1
-        image = axes.imshow(levels, cmap=style.SIGNED, vmin=-top, vmax=top, interpolation="none", aspect="auto")
+        levels, low, high = signed_logarithm(matrix)
+        image = show_levels(axes, levels, low, high)
         _mark_blocks(axes, model.layout)
         style.describe(axes, title, "Mode that acts", "Mode that changes", indent=0.2)
-        bar = style.colour_bar(figure, image, unit, (left + _SIDE + 0.08, 0.35, 0.09, _SIDE))
-        decades = range(high, low - 1, -1 if high - low < 4 else -2)
-        ticks = {0: "0"} | {
-            s * (e - low + 1): mark + power_of_ten(e) for e in decades for s, mark in ((1, ""), (-1, "−"))
-        }
-        bar.set_ticks(list(ticks), labels=list(ticks.values()))
+        logarithmic_bar(figure, image, unit, (left + _SIDE + 0.08, 0.35, 0.09, _SIDE), low, high)
     return style.finish(figure, model.simulated)
 
 
-def _signed_logarithm(matrix: Floats) -> tuple[Floats, int, int]:
+def show_levels(axes: Axes, levels: Floats, low: int, high: int) -> AxesImage:
+    top = high - low + 1
+    return axes.imshow(levels, cmap=style.SIGNED, vmin=-top, vmax=top, interpolation="none", aspect="auto")
+
+
+def logarithmic_bar(figure: Figure, image: AxesImage, label: str, where: style.Box, low: int, high: int) -> None:
+    decades = range(high, low - 1, -1 if high - low < 4 else -2)
+    ticks = {0: "0"} | {s * (e - low + 1): mark + power_of_ten(e) for e in decades for s, mark in ((1, ""), (-1, "−"))}
+    style.colour_bar(figure, image, label, where).set_ticks(list(ticks), labels=list(ticks.values()))
+
+
+def signed_logarithm(matrix: Floats) -> tuple[Floats, int, int]:
     """0 for zero, and otherwise the sign times 1 + the decades above 10^low. Smaller entries count as 10^low."""
     sizes = np.log10(np.abs(matrix[matrix != 0])) if matrix.any() else np.zeros(1)
     high = int(np.ceil(sizes.max()))

@@ -6,7 +6,7 @@ The map fills the ellipse (u / 2)^2 + v^2 <= 1. With `2 a + sin 2 a = pi sin(lat
 
 import numpy as np
 
-from morphomodes.core.arrays import Floats
+from morphomodes.core.arrays import Bools, Floats
 
 _ANGLES = np.linspace(-np.pi / 2, np.pi / 2, 4097)
 _HEIGHTS = (2 * _ANGLES + np.sin(2 * _ANGLES)) / np.pi
@@ -37,3 +37,14 @@ def graticule() -> list[Floats]:
     parallels = [unit_vectors(np.sin(np.radians([a, a])), np.array([-np.pi, np.pi])) for a in range(-60, 61, 30)]
     meridians = [unit_vectors(np.sin(along * np.pi / 2), np.radians([a])) for a in range(-120, 121, 60)]
     return [project(line) for line in parallels + meridians]
+
+
+def pixels(rows: int) -> Floats:
+    """The unit vectors (rows, 2 rows, 3) of an image of the whole map, from its lower left corner."""
+    v, u = (np.arange(rows) + 0.5) / rows * 2 - 1, (np.arange(2 * rows) + 0.5) / rows * 2 - 2
+    return unproject(u, v[:, None])
+
+
+def unbroken(starts: Floats, ends: Floats) -> Bools:
+    """False for a short step across the map's edge, where y changes sign behind the sphere: it would cross the map."""
+    return (starts[:, 1] * ends[:, 1] > 0) | (starts[:, 0] + ends[:, 0] > 0.1)

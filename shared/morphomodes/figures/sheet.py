@@ -14,6 +14,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Colormap, ListedColormap, Normalize, to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.patches import Ellipse, Patch
+from numpy.typing import ArrayLike
 
 from morphomodes import analysis
 from morphomodes.analysis.fields import as_density_or_flux, tangent_vectors
@@ -38,7 +39,7 @@ FLAWS = {"degenerate": "degenerate flux", "zero-field": "no flux", "unresolved":
 
 _COLOURS = {"density": ("YlOrBr", 0.0, 0.7), "flux": ("GnBu", 0.0, 0.72)}
 _SIGNED = 0.2  # a field whose trough is this deep beside its peak gets colours for both signs
-_TITLE, _GAP, _KEY = 0.22, 0.16, 0.68  # inches
+_TITLE, _GAP, KEY = 0.22, 0.16, 0.68  # inches
 _ROUNDING = 1e-9
 
 
@@ -70,8 +71,56 @@ def field_colours(field: str, signed: bool = False) -> Colormap:
     return colours.with_extremes(under=NEGATIVE) if field == "density" else colours
 
 
-class MapSheet:
-    """A figure with slots for maps, row by row.
+class Sheet:
+    """A figure with slots for maps, row by row. Under their `height` is room for a key, and `note` inches more."""
+
+    def __init__(self, rows: int, columns: int, simulated: bool, *, wide: bool = False, note: float = 0.0) -> None:
+        self._columns, width = columns, style.WIDTH if columns > 1 or wide else 5.8
+        self.half_height = (width / columns - _GAP) / 4
+        self.height = rows * (2 * self.half_height + _TITLE + 0.06) + 0.04
+        self.figure = style.finish(style.canvas(self.height + KEY + note, width), simulated)
+        self.axes = style.stage(self.figure)
+
+    def centre(self, slot: int) -> Floats:
+        """The middle of a slot, in inches from the figure's lower left corner."""
+        row, column = divmod(slot, self._columns)
+        down = (row + 1) * (2 * self.half_height + _TITLE + 0.06) - self.half_height - 0.02
+        return np.array([(column + 0.5) * (4 * self.half_height + _GAP), self.figure.get_figheight() - down])
+
+    def clear(self) -> None:
+        axes = self.axes
+        for artist in (*axes.images, *axes.collections, *axes.lines, *axes.patches, *axes.texts):
+            artist.remove()
+
+    def title(self, slot: int, text: str) -> None:
+        x, y = self.centre(slot)
+        self.axes.text(x, y + self.half_height + 0.06, text, ha="center", fontsize=style.FONT, color=style.INK)
+
+    def extent(self, slot: int) -> tuple[float, float, float, float]:
+        (x, y), half = self.centre(slot), self.half_height
+        return x - 2 * half, x + 2 * half, y - half, y + half
+
+    def edge(self, slot: int, **look: Any) -> Ellipse:
+        size = (4 * self.half_height, 2 * self.half_height)
+        return Ellipse(tuple(self.centre(slot)), *size, transform=self.axes.transData, **look)
+
+    def outline(self, slot: int) -> Ellipse:
+        """Draw the edge and the graticule of a map, and return the edge."""
+        lines = [self.centre(slot) + self.half_height * line for line in mollweide.graticule()]
+        self.axes.add_collection(LineCollection(lines, colors=style.INK, alpha=0.13, linewidths=0.3), autolim=False)
+        edge = self.edge(slot, fill=False, edgecolor=style.GREY, linewidth=0.6, zorder=3)
+        self.axes.add_artist(edge)
+        return edge
+
+    def image(self, slot: int, values: ArrayLike, **colours: Any) -> None:
+        """Fill a map with values at `mollweide.pixels`, and outline it."""
+        self.axes.imshow(
+            values, extent=self.extent(slot), origin="lower", aspect="auto", interpolation="bilinear", **colours
+        ).set_clip_path(self.outline(slot))
+
+
+class MapSheet(Sheet):
+    """Maps of modes.
 
     The colour scale spans the frames of `scale`. The key also tells if the views `beside` them go past either end.
     """
@@ -86,18 +135,14 @@ class MapSheet:
         beside: Sequence[View] = (),
         moving: bool = False,
     ) -> None:
-        self._chosen, self._columns, self._moving = chosen, columns, moving
+        self._chosen, self._moving = chosen, moving
         if chosen.field not in (names := (*_COLOURS, *scale.layout.names)):
             raise ParameterError(f"`field` is {chosen.field!r}. Choose from: {', '.join(names)}.")
         self._field = scale.layout[{"density": "rho", "flux": "j1"}.get(chosen.field, chosen.field)]
-        width = style.WIDTH if columns > 1 or moving else 5.8
-        self.half_height = (width / columns - _GAP) / 4
-        height = rows * (2 * self.half_height + _TITLE + 0.06) + 0.04
-        self.figure = style.finish(style.canvas(height + _KEY, width), scale.simulated)
-        self.axes = style.stage(self.figure)
-        self._add_key(scale, beside, height)
+        super().__init__(rows, columns, scale.simulated, wide=moving)
+        self._add_key(scale, beside)
 
-    def _add_key(self, scale: Modes, beside: Sequence[View], height: float) -> None:
+    def _add_key(self, scale: Modes, beside: Sequence[View]) -> None:
         """Fix the scales of the colours and the streamlines, and explain them under the maps."""
         chosen, own = self._chosen, style.inner(len(scale.times)) if self._moving else slice(len(scale.times))
         self._strongest = float(field_ranges(scale)[2, own].max()) or 1.0
@@ -120,7 +165,7 @@ class MapSheet:
         limits = Normalize(low / self._factor, top / self._factor or 1.0)
         self._colours = ScalarMappable(limits, field_colours(chosen.field, signed))
         extend = "max" if peaks.max() > top else "neither"
-        style.colour_bar(self.figure, self._colours, label, (0.25, height + 0.12, 2.2, 0.09), extend)
+        style.colour_bar(self.figure, self._colours, label, (0.25, self.height + 0.12, 2.2, 0.09), extend)
         self._add_legend(float(least.min()) / self._factor, "" if beside else "truncation")
 
     def _coloured(self, modes: Modes) -> Modes:
@@ -139,61 +184,26 @@ class MapSheet:
         if self._chosen.streamlines:
             entries.append((Line2D([], [], color=FLOW, linewidth=0.9), "flow; thicker is stronger"))
         width, height = self.figure.get_size_inches()
-        corner = (2.75 / width, (_KEY - 0.06) / height)
+        corner = (2.75 / width, (KEY - 0.06) / height)
         style.legend(self.figure, entries, 3 if width > 6 else 2, loc="upper left", bbox_to_anchor=corner)
-
-    def centre(self, slot: int) -> Floats:
-        """The middle of a slot, in inches from the figure's lower left corner."""
-        row, column = divmod(slot, self._columns)
-        down = (row + 1) * (2 * self.half_height + _TITLE + 0.06) - self.half_height - 0.02
-        return np.array([(column + 0.5) * (4 * self.half_height + _GAP), self.figure.get_figheight() - down])
-
-    def clear(self) -> None:
-        axes = self.axes
-        for artist in (*axes.images, *axes.collections, *axes.lines, *axes.patches, *axes.texts):
-            artist.remove()
-
-    def title(self, slot: int, text: str) -> None:
-        x, y = self.centre(slot)
-        self.axes.text(x, y + self.half_height + 0.06, text, ha="center", fontsize=style.FONT, color=style.INK)
-
-    def outline(self, slot: int) -> Ellipse:
-        """Draw the edge and the graticule of a map, and return the edge."""
-        centre, size = self.centre(slot), (4 * self.half_height, 2 * self.half_height)
-        lines = [centre + self.half_height * line for line in mollweide.graticule()]
-        self.axes.add_collection(LineCollection(lines, colors=style.INK, alpha=0.13, linewidths=0.3), autolim=False)
-        edge = Ellipse(tuple(centre), *size, fill=False, edgecolor=style.GREY, linewidth=0.6, zorder=3)
-        self.axes.add_artist(edge)
-        return edge
 
     def show(self, slot: int, view: View) -> None:
         grid, centre, coloured = _Grid(view.modes), self.centre(slot), self._coloured(view.modes)
-        self._paint(grid if coloured is view.modes else _Grid(coloured), centre).set_clip_path(self.outline(slot))
+        self._paint(slot, grid if coloured is view.modes else _Grid(coloured))
         if self._chosen.streamlines:
             self._flow(grid, centre, float(empty_below(view.modes)[0]))
         if view.defects is not None:
             self._mark(view.defects, centre)
         self.title(slot, view.title)
 
-    def _paint(self, grid: "_Grid", centre: Floats) -> Artist:
-        rows = 2 * grid.rings
-        v, u = (np.arange(rows) + 0.5) / rows * 2 - 1, (np.arange(2 * rows) + 0.5) / rows * 2 - 2
-        fields = grid.at(mollweide.unproject(u, v[:, None]))
+    def _paint(self, slot: int, grid: "_Grid") -> None:
+        fields = grid.at(mollweide.pixels(2 * grid.rings))
         if self._field.kind == "scalar":
             shown = fields[..., 0] / self._factor + _ROUNDING
         else:
             shown = np.linalg.norm(fields[..., 1:], axis=-1) / self._factor
-        (left, bottom), (right, top) = (centre + side * self.half_height * np.array([2, 1]) for side in (-1, 1))
-        return self.axes.imshow(
-            shown,
-            cmap=self._colours.cmap,
-            norm=Normalize(*self._colours.get_clim()),
-            extent=(left, right, bottom, top),
-            origin="lower",
-            aspect="auto",
-            interpolation="bilinear",
-            interpolation_stage="data",
-        )
+        limits = Normalize(*self._colours.get_clim())
+        self.image(slot, shown, cmap=self._colours.cmap, norm=limits, interpolation_stage="data")
 
     def _flow(self, grid: "_Grid", centre: Floats, empty: float) -> None:
         spacing = 0.16 / self.half_height**0.6
@@ -211,8 +221,7 @@ class MapSheet:
         fields = grid.at(starts)
         strength = np.sqrt(np.minimum(np.linalg.norm(fields[:, 1:], axis=1) / self._strongest, 1))
         colours = np.where(fields[:, :1] < empty, to_rgba(FAINT_FLOW), to_rgba(FLOW))
-        # A step across the edge of the map, where y changes sign behind the sphere, would cross the whole map.
-        whole = (starts[:, 1] * ends[:, 1] > 0) | (starts[:, 0] + ends[:, 0] > 0.1)
+        whole = mollweide.unbroken(starts, ends)
         # Segments that look alike are drawn as one broken line, since Matplotlib's cost is per line.
         looks, look = np.unique(np.column_stack([strength.round(1), colours])[whole], axis=0, return_inverse=True)
         broken = np.pad(segments[whole], [(0, 0), (0, 1), (0, 0)], constant_values=np.nan)
@@ -221,7 +230,7 @@ class MapSheet:
         drawn = LineCollection(strokes, colors=looks[:, 1:], linewidths=widths, capstyle="round", snap=False)
         self.axes.add_collection(drawn, autolim=False)
         headed &= whole
-        heads = _arrowheads(segments[headed], 0.03 + 0.03 * strength[headed])
+        heads = arrowheads(segments[headed], 0.03 + 0.03 * strength[headed])
         self.axes.add_collection(PolyCollection(list(heads), facecolors=colours[headed], linewidths=0), autolim=False)
 
     def _mark(self, defects: pl.DataFrame, centre: Floats) -> None:
@@ -239,7 +248,7 @@ class MapSheet:
                     self.axes.text(x + 0.05, y + 0.03, f"{charge:+d}", fontsize=style.SMALL, color=style.INK)
 
 
-def _arrowheads(segments: Floats, sizes: Floats) -> Floats:
+def arrowheads(segments: Floats, sizes: Floats) -> Floats:
     """Triangles (segments, 3, 2) that point along each segment, at its end."""
     along = segments[:, 1] - segments[:, 0]
     along *= (sizes / np.maximum(np.linalg.norm(along, axis=1), 1e-12))[:, None]

@@ -1,8 +1,10 @@
 """Numbers and times as they stand in the figures and in the report's sentences. Nothing here needs Matplotlib."""
 
+from math import floor, log10
 from typing import Any
 
 from morphomodes.core.units import Units
+from morphomodes.flow.results import Measured
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -53,3 +55,10 @@ def counted(count: int, noun: str) -> str:
 def period(first: float, last: float, units: Units) -> str:
     """`from t = 0 to 20 min`."""
     return f"from t = {clock(first)} to {at_time(last, units).removeprefix('t = ')}"
+
+
+def measured(quantity: Measured, unit: str) -> str:
+    """`8.8 ± 0.3 µm²/min`, with no more digits than the error allows, and three at most."""
+    value, error = quantity["value"], quantity["error"]
+    digits = floor(log10(abs(value))) - floor(log10(error)) + 1 if value and error else 3
+    return amount(f"{number(value, min(max(digits, 1), 3))} ± {number(error, 1)}", unit)

@@ -4,8 +4,10 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
+from morphomodes.parameters.analysis import HUGE
 from morphomodes.parameters.base import CommaSeparated, Parameters, Text
 from morphomodes.parameters.coarsening import MAX_DEGREE
+from morphomodes.parameters.flow import MAX_SPOTS, BodyAxes, Position, Time
 
 FigureName = Literal[
     "cells",
@@ -25,8 +27,16 @@ FigureName = Literal[
     "model-maps",
     "landscapes",
     "neighbours",
+    "flow-maps",
+    "flow-rates",
+    "flow-fates",
+    "flow-lines",
+    "flow-programs",
+    "flow-dispersal",
+    "flow-matrix",
 ]
 MovieName = Literal["fields", "cells-and-fields", "data-and-model"]
+FlowQuantity = Literal["speed", "area_rate", "extension_rate", "rotation_rate"]
 ImageFormat = Literal["png", "svg", "pdf"]
 
 
@@ -34,7 +44,7 @@ class Entry(NamedTuple):
     """What a figure or movie shows, what it is drawn from, and whether it can take more than a few seconds."""
 
     description: str
-    needs: tuple[Literal["modes", "model", "cells"], ...]
+    needs: tuple[Literal["modes", "model", "cells", "flow"], ...]
     heavy: bool = False
 
 
@@ -56,6 +66,13 @@ FIGURES: dict[FigureName, Entry] = {
     "model-maps": Entry("Mollweide maps of the data above those of the model.", ("modes", "model")),
     "landscapes": Entry("Entropy and errors of compression, for choosing k, l_max and n_max.", ("cells",), heavy=True),
     "neighbours": Entry("The flux and defect analysis, repeated at neighbouring k.", ("cells",), heavy=True),
+    "flow-maps": Entry("Maps of the tissue's speed with arrows, or of a rate of deformation.", ("flow",)),
+    "flow-rates": Entry("Speed, area change, extension, convergence and rotation over time.", ("flow",)),
+    "flow-fates": Entry("Marked cells' paths, and the regions that hold 90% of their fates or origins.", ("flow",)),
+    "flow-lines": Entry("The repelling and attracting lines of the flow.", ("flow",)),
+    "flow-programs": Entry("Each flow program's pattern beside its time course.", ("flow",)),
+    "flow-dispersal": Entry("How fast cells scatter about the flow, beside a persistent random walk.", ("flow",)),
+    "flow-matrix": Entry("The matrix of the density's modes that follows from the flow, at a few times.", ("flow",)),
 }
 MOVIES: dict[MovieName, Entry] = {
     "fields": Entry("A Mollweide map of the fields.", ("modes",), heavy=True),
@@ -70,8 +87,6 @@ MEDIA_TYPES = {
     "gif": "image/gif",
 }
 
-_Time = Annotated[float, Field(ge=-1e18, le=1e18)]
-
 
 class MapParameters(Parameters):
     """What a map shows."""
@@ -84,13 +99,23 @@ class MapParameters(Parameters):
     defects: bool = Field(True, description="Mark the zeros of the flux on a map.")
 
 
-class FigureParameters(MapParameters):
+class FigureParameters(BodyAxes, MapParameters):
     """The options of a named figure. Each figure takes those that apply to it."""
 
-    times: Annotated[tuple[_Time, ...], Field(min_length=1, max_length=12), CommaSeparated] | None = Field(
+    times: Annotated[tuple[Time, ...], Field(min_length=1, max_length=12), CommaSeparated] | None = Field(
         None, description="The times to show, in the time unit. Default: spread over the recording."
     )
     relative: bool = Field(False, description="Show each degree's share of the power, in place of the power.")
+    quantity: FlowQuantity = Field("speed", description="What colours the maps of a flow.")
+    positions: Annotated[tuple[Position, ...], Field(min_length=1, max_length=MAX_SPOTS)] | None = Field(
+        None, description="x,y,z of each mark, in the coordinates of the tracks. Default: five, spread over the cells."
+    )
+    start: Time | None = Field(None, description="When a flow's marks, lines or rates begin. Default: the first frame.")
+    end: Time | None = Field(None, description="When they end: for origins, before `start`. Default: the last frame.")
+    region_centre: Position | None = Field(None, description="x,y,z of a region to which a flow's rates are limited.")
+    region_radius: float | None = Field(
+        None, ge=0, le=HUGE, description="Of that region, or of each mark, in the length unit."
+    )
     format: ImageFormat = Field("png", description="The file format.")
     dpi: int = Field(200, ge=50, le=600, description="Pixels per inch. A figure is 7.2 inches (183 mm) wide at most.")
 

@@ -2,11 +2,12 @@
 
 from pydantic import Field
 
-from morphomodes.parameters.base import Parameters, Text
+from morphomodes.parameters.base import Text
+from morphomodes.parameters.flow import BodyAxes
 
 
-class ReportParameters(Parameters):
-    """What the report shows. None of these changes a number."""
+class ReportParameters(BodyAxes):
+    """What the report shows. None of these changes the modes or the models."""
 
     report_title: Text | None = Field(None, description="The report's heading. Default: the names of the datasets.")
     report_figures: bool = Field(

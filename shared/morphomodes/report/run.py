@@ -16,8 +16,10 @@ from morphomodes.data.modes import Modes
 from morphomodes.data.provenance import Alignment
 from morphomodes.data.quality import QualitySummary
 from morphomodes.figures.wording import amount, at_time, clock, number
+from morphomodes.flow.model import Flow
 from morphomodes.matrix.model import Model
 from morphomodes.parameters.report import ReportParameters
+from morphomodes.report.flow_tables import FlowTables
 from morphomodes.report.simulation import changes, controlled_pair, simulation_record
 from morphomodes.studies.distances import embryo_distances
 from morphomodes.studies.study import Member, Study
@@ -118,6 +120,7 @@ class Run:
     distances: pl.DataFrame | None
     """Between each pair of embryos, if there are several."""
     parameters: ReportParameters
+    flow: FlowTables | None
 
     @classmethod
     def of(
@@ -126,6 +129,7 @@ class Run:
         model: Model | None,
         cells: Sequence[Cells],
         parameters: ReportParameters,
+        flow: Flow | None,
         progress: Progress,
     ) -> Self:
         _check(embryos, model, cells)
@@ -137,7 +141,8 @@ class Run:
             )
             for i, member in enumerate(study.members)
         ]
-        return cls(analysed, model, embryo_distances(embryos) if count > 1 else None, parameters)
+        tables = None if flow is None else FlowTables.of(flow, parameters)
+        return cls(analysed, model, embryo_distances(embryos) if count > 1 else None, parameters, tables)
 
     @property
     def pair(self) -> tuple[Modes, Modes] | None:

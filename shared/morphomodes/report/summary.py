@@ -9,9 +9,12 @@ import polars as pl
 from morphomodes import analysis
 from morphomodes.analysis.defects.correlation import Correlation
 from morphomodes.analysis.symmetry import Event
+from morphomodes.analysis.tables import POSITIONS
 from morphomodes.core.progress import announce
+from morphomodes.core.units import Units
 from morphomodes.data.layout import Layout
 from morphomodes.data.quality import QualitySummary, Range
+from morphomodes.flow.results import FlowSummary
 from morphomodes.matrix.results import ModelSummary, Score
 from morphomodes.report import findings, methods, simulation
 from morphomodes.report.run import Embryo, Run
@@ -54,6 +57,7 @@ class RunSummary(TypedDict):
     """The rows of `embryo_distances`."""
     perturbation: dict[str, simulation.Difference] | None
     model: ModelSummary | None
+    flow: FlowSummary | None
     parameters: dict[str, Any]
     versions: dict[str, str]
     methods: str
@@ -66,12 +70,9 @@ def summarise(run: Run, tables: Mapping[str, pl.DataFrame]) -> RunSummary:
     """Plain JSON values, with null for any number that is not finite."""
     further = {field.name: field for embryo in run.embryos for field in embryo.modes.further}
     units, layout = run.embryos[0].modes.units, Layout(1, tuple(further.values()))
-    columns = {
-        name: unit
-        for file, table in tables.items()
-        if file != "matrix.csv"
-        for name, unit in analysis.column_units(table, units, layout=layout).items()
-    }
+    flow = None if run.flow is None else run.flow.flow
+    of_flow = [table for file, table in tables.items() if file.startswith("flow-")]
+    others = [table for file, table in tables.items() if not file.startswith(("flow-", "matrix"))]
     summary: RunSummary = {
         "format": "morphomodes.summary",
         "format_version": FORMAT_VERSION,
@@ -83,19 +84,33 @@ def summarise(run: Run, tables: Mapping[str, pl.DataFrame]) -> RunSummary:
         "comparison": None if run.distances is None else run.distances.to_dicts(),
         "perturbation": simulation.perturbation_effect(*run.pair) if run.pair else None,
         "model": None if run.model is None else run.model.summary(),
+        "flow": None if flow is None else flow.summary(),
         "parameters": {
             "embryos": [_without_quality(embryo.modes.provenance) for embryo in run.embryos],
             "learn": None if run.model is None else run.model.provenance.get("learn"),
+            "learn_flow": None if flow is None else flow.provenance.get("learn_flow"),
             "report": run.parameters.model_dump(mode="json"),
         },
         "versions": methods.versions(),
         "methods": methods.methods(run),
         "citation": methods.CITATION,
         "files": [*tables, "summary.json", "report.html"],
-        "units": {"length": units.length, "time": units.time, "columns": {n: u for n, u in columns.items() if u}},
+        "units": {
+            "length": units.length,
+            "time": units.time,
+            "columns": _units(others, units, layout=layout),
+            "flow_columns": {} if flow is None else _units(of_flow, flow.units, columns=POSITIONS),
+        },
     }
     plain: RunSummary = json.loads(json.dumps(summary, default=str), parse_constant=lambda _: None)
     return plain
+
+
+def _units(tables: list[pl.DataFrame], units: Units, **known: Any) -> dict[str, str]:
+    """Of each column that has one."""
+    return {
+        name: unit for table in tables for name, unit in analysis.column_units(table, units, **known).items() if unit
+    }
 
 
 def _without_quality(provenance: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from morphomodes.core.errors import ParameterError
 from morphomodes.core.progress import Progress, part, silent
 from morphomodes.data.cells import Cells
 from morphomodes.data.modes import Modes
+from morphomodes.flow.model import Flow
 from morphomodes.matrix.model import Model
 from morphomodes.parameters.report import ReportParameters
 from morphomodes.report.document import render_report
@@ -27,17 +28,19 @@ def write_report(
     cells: Cells | Sequence[Cells] = (),
     parameters: ReportParameters | None = None,
     *,
+    flow: Flow | None = None,
     progress: Progress = silent,
     **options: Any,
 ) -> RunSummary:
     """Write report.html, summary.json and the tables into `folder`, and return the summary, whose "files" lists them.
 
     Several embryos are stated in the first one's units, but not aligned. Their tables are numbered, from modes-1.csv.
-    `cells`, one for each embryo, add the quality checks over time. `options` are the fields of `ReportParameters`.
+    `cells`, one for each embryo, add the quality checks over time, and a `flow` adds its section and the tables
+    flow-*.csv. `options` are the fields of `ReportParameters`.
     """
     chosen = ReportParameters.resolve(parameters, options)
     progress("analysing", 0.0)
-    run = Run.of(_several(embryos), model, _several(cells), chosen, part(progress, 0, 0.25))
+    run = Run.of(_several(embryos), model, _several(cells), chosen, flow, part(progress, 0, 0.25))
     tables = _tables(run)
     summary = summarise(run, tables)
     page = render_report(run, summary, part(progress, 0.25, 0.95))
@@ -76,6 +79,8 @@ def _tables(run: Run) -> dict[str, pl.DataFrame]:
         tables |= {embryo.file_name(stem): table for stem, table in own.items() if table is not None}
     if run.model is not None:
         tables |= {"matrix.csv": run.model.table(), "couplings.csv": run.model.couplings()}
+    if run.flow is not None:
+        tables |= run.flow.files
     if run.distances is not None:
         tables["distances.csv"] = run.distances
     return tables
