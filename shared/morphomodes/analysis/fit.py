@@ -9,7 +9,7 @@ from morphomodes.analysis.time_range import snapshots
 from morphomodes.core.errors import ParameterError
 from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
-from morphomodes.matrix.model import Model
+from morphomodes.matrix.model import Model, scored_solution
 from morphomodes.matrix.results import Score
 
 
@@ -29,7 +29,7 @@ class Fit:
     def of(cls, model: Model, modes: Modes) -> Self:
         score = model.score(modes)
         try:
-            solution = model.simulate(modes)
+            solution = scored_solution(model, modes)
         except ParameterError:  # scoring has accepted the modes, so the solution diverges within one step
             shared = modes.limited_to(Layout(min(modes.l_max, model.layout.l_max)))
             solution = snapshots(shared, np.array([score["times"]["start"]]))

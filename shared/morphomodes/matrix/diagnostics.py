@@ -9,6 +9,7 @@ from morphomodes.core.arrays import Floats
 from morphomodes.data.modes import Modes
 from morphomodes.matrix import scoring
 from morphomodes.matrix.frame_split import FrameSplit, training_states
+from morphomodes.matrix.restarts import pooled_restart
 from morphomodes.matrix.results import Diagnosis, Directions, Score, Stability
 from morphomodes.matrix.system import System, continuity_matrix
 
@@ -27,6 +28,7 @@ def diagnose(system: System, isotropic: System, embryos: Sequence[Modes], splits
     scores = [scoring.score(system, isotropic, *pair) for pair in zip(embryos, splits, strict=True)]
     return {
         "errors": scoring.pooled_errors(scores),
+        "restart": pooled_restart([one["restart"] for one in scores if one["restart"]]),
         "embryos": scores,
         "stability": _stability(system, scores),
         "mass_residual": {

@@ -6,23 +6,15 @@ import numpy as np
 
 from morphomodes.core.arrays import Floats
 from morphomodes.data.modes import Modes
+from morphomodes.matrix.errors import relative_errors, root_mean_square
 from morphomodes.matrix.frame_split import FrameSplit
+from morphomodes.matrix.restarts import restart
 from morphomodes.matrix.results import Comparison, Comparisons, Errors, Score
 from morphomodes.matrix.system import System
 
 BOUND = 5.0
 """A solution counts as bounded while it is under this many times the data's size."""
 GROWTH_SPANS, SEARCHED_SPANS = 4, 64
-
-
-def relative_errors(guess: Floats, modes: Modes, frames: slice = slice(None)) -> Errors:
-    """The error of each field of `guess` (frames, modes) against these frames of `modes`."""
-    data, errors = modes.values[frames], Errors.fromkeys(modes.layout.names)
-    for name in modes.present if len(guess) == len(data) else ():
-        part = modes.layout.varying(name)
-        if size := np.linalg.norm(data[:, part]):
-            errors[name] = float(np.linalg.norm((guess - data)[:, part]) / size)
-    return errors
 
 
 def score(system: System, isotropic: System, modes: Modes, split: FrameSplit) -> Score:
@@ -50,6 +42,7 @@ def score(system: System, isotropic: System, modes: Modes, split: FrameSplit) ->
             "validation": compare(split.validation, middle - 1) if end > middle else None,
         },
         "diverged": len(path) < middle - first,
+        "restart": restart(system, modes, split),
         "span": span,
         "growth": growth,
         "bounded_for": bounded_for,
@@ -99,9 +92,3 @@ def _pooled(comparisons: Sequence[Comparison]) -> Comparison:
         "hold": pool([one["hold"] for one in comparisons]),
         "noise": pool(noises) if noises else None,
     }
-
-
-def root_mean_square(errors: Sequence[float | None]) -> float | None:
-    """Of those errors that exist."""
-    known = [error for error in errors if error is not None]
-    return float(np.sqrt(np.mean(np.square(known)))) if known else None

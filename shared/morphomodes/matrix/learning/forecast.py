@@ -10,10 +10,10 @@ from morphomodes.core.errors import DataError, MorphomodesError
 from morphomodes.core.progress import Progress
 from morphomodes.data import chebyshev
 from morphomodes.data.modes import Modes
+from morphomodes.matrix.errors import relative_errors, root_mean_square
 from morphomodes.matrix.frame_split import split_frames, trimmed
 from morphomodes.matrix.learning.methods import learn_system, null_model
 from morphomodes.matrix.results import Forecast, TailErrors
-from morphomodes.matrix.scoring import relative_errors, root_mean_square
 from morphomodes.matrix.system import System
 from morphomodes.parameters.learning import LearnParameters
 
