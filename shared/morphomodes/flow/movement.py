@@ -43,6 +43,10 @@ class Movement:
     """The mean of each harmonic over the cells of the first frame."""
     depths: Floats
     """The least and the greatest at which a position counts as among the cells."""
+    wandering_radius: float
+    """What turns the angles of `wandering` into lengths: the radius, weighted by how much wandering there was."""
+    widening: float
+    """Of the regions of fates, so that they hold 90% of hidden cells."""
 
     def locate(self, positions: ArrayLike, t: float) -> Located:
         try:
@@ -66,8 +70,8 @@ class Movement:
             cell = self.surface.positions(self.coverage.cells(t)[0][:1], t)
             raise ParameterError(
                 f"The position {_listed(np.atleast_2d(positions)[far])} lies {abs(found.depths[far][0]):.3g} from the "
-                f"embryo's surface at t = {t:g}. Give it in the coordinates of the tracks, after any `scale`: there are "
-                f"cells near {_listed(cell)}."
+                f"embryo's surface at t = {t:g}. Give it in the coordinates of the tracks, after any `scale`: there "
+                f"are cells near {_listed(cell)}."
             )
         return found
 
@@ -105,7 +109,7 @@ class Movement:
 
 
 def _flattened(record: Any, prefix: str = "") -> dict[str, NDArray[Any]]:
-    arrays = {}
+    arrays: dict[str, NDArray[Any]] = {}
     for field in dataclasses.fields(record):
         name, value = prefix + field.name, getattr(record, field.name)
         arrays |= _flattened(value, f"{name}.") if dataclasses.is_dataclass(value) else {name: np.asarray(value)}

@@ -67,8 +67,8 @@ def _warnings(movement: Movement, times: Floats, densities: Floats) -> list[str]
     found, coverage, nodes = [], movement.coverage, grid(DEGREE, 0)
     if not (coverage.includes(times[0]) and coverage.includes(times[-1])):
         found.append(
-            f"The flow was learned from t = {coverage.edges[0]:g} to {coverage.edges[-1]:g}, and this simulation runs from "
-            f"{times[0]:g} to {times[-1]:g}. Beyond what was learned, the nearest flow is held."
+            f"The flow was learned from t = {coverage.edges[0]:g} to {coverage.edges[-1]:g}, and this simulation "
+            f"runs from {times[0]:g} to {times[-1]:g}. Beyond what was learned, the nearest flow is held."
         )
     masses = densities @ nodes.scalars * nodes.weights
     clipped = np.clip(times, *coverage.edges[[0, -1]])
@@ -77,7 +77,7 @@ def _warnings(movement: Movement, times: Floats, densities: Floats) -> list[str]
     )
     if outside.max() > _OUTSIDE:
         found.append(
-            f"At t = {times[outside.argmax()]:.4g}, about {outside.max():.0%} of the simulated cells are where no cells "
-            "were seen, and the flow there is a smooth guess. If the start is another embryo, align it first."
+            f"At t = {times[outside.argmax()]:.4g}, about {outside.max():.0%} of the simulated cells are where no "
+            "cells were seen, and the flow there is a smooth guess. If the start is another embryo, align it first."
         )
     return found

@@ -65,6 +65,8 @@ def learn_flow(
             hidden = hidden.plus(sinking.without_each_fold(splines).coefficients)
         progress("testing the flow on hidden lineages", 0.8)
         tested = list(zip(links, steps, map(hidden.plus, pushes), strict=True))
+        clones = hide_clones(tested, fitted.wandering, first.radius, chosen.seed)
+        wandered = first.counts * fitted.wandering.level(first.times)
         movement = Movement(
             drift.plus(pushes[0]),
             fitted.wandering,
@@ -76,6 +78,8 @@ def learn_flow(
             first.times,
             density_of(first, 0),
             _shell(first),
+            float(np.sqrt(np.average(first.surface.radius(first.times) ** 2, weights=wandered))),
+            clones["widening"] if clones else 1.0,
         )
         learned: Learned = {
             "embryos": len(embryos),
@@ -83,7 +87,7 @@ def learn_flow(
             "l_max": equations.degree,
             "smoothness": float(fit.smoothness.strength),
             "time_scale": float(fit.smoothness.time * (splines.end - splines.start)),
-            "hidden_clones": hide_clones(tested, fitted.wandering, first.radius, chosen.seed),
+            "hidden_clones": clones,
             "crowding": {"value": crowding * first.radius**2, "error": crowding_error * first.radius**2}
             if crowding
             else None,
@@ -127,8 +131,8 @@ def _steps(links: Links, embryos: int) -> list[Steps]:
     steps = in_threads(lambda each: links.steps(*each), wanted)
     if len(np.unique(steps[0].group)) < 2:
         raise DataError(
-            f"{links.cells.name or 'An embryo'} has too few tracks that last from one frame to the next, so a flow cannot "
-            "be learned and tested. Link more of the cells into tracks."
+            f"{links.cells.name or 'An embryo'} has too few tracks that last from one frame to the next to learn "
+            "and test a flow. Link more of the cells into tracks."
         )
     return steps
 
@@ -166,8 +170,8 @@ def _shell(cells: Cells) -> Floats:
 
 def _few_lineages(embryos: Sequence[Cells]) -> list[str]:
     return [
-        f"{embryo.name or 'An embryo'} has only {count} lineages, so the flow was tested on hidden tracks, whose relatives "
-        "it has seen. Its verdict and its error bars may flatter it."
+        f"{embryo.name or 'An embryo'} has only {count} lineages, so the flow was tested on hidden tracks, whose "
+        "relatives it has seen. Its verdict and its error bars may flatter it."
         for embryo in embryos
         if (count := count_lineages(embryo)) < FEWEST_LINEAGES
     ]
