@@ -68,6 +68,11 @@ def connect(server: str | None, key: str | None) -> "Client":
     return Client(server, key)
 
 
+def is_id(given: str) -> bool:
+    """Whether an argument names a run, a model or a flow on a server, and not a file."""
+    return given.startswith(("run-", "model-", "flow-")) and not Path(given).exists()
+
+
 def labels(project: str | None, tags: list[str] | None, metadata: list[str] | None) -> dict[str, Any]:
     """The client's arguments for these three flags."""
     pairs = [pair.partition("=") for pair in metadata or ()]
@@ -77,17 +82,24 @@ def labels(project: str | None, tags: list[str] | None, metadata: list[str] | No
 
 
 def with_flags(panels: Panels) -> Callable[[Command], Command]:
-    """Give a command one flag per field of these models. Those that the user sets arrive in its `options`."""
-    fields = {name: (panel, field) for panel, model in panels.items() for name, field in model.model_fields.items()}
+    """Give a command a flag for each field of these models that it lacks. What the user sets arrives in `options`."""
 
     def decorate(command: Command) -> Command:
+        declared = inspect.signature(command).parameters
+        fields = {
+            name: (panel, field)
+            for panel, model in panels.items()
+            for name, field in model.model_fields.items()
+            if name not in declared
+        }
+
         @functools.wraps(command)
         def with_options(**arguments: Any) -> None:
             given = {name: arguments.pop(name) for name in fields}
             chosen = {name: str(value) if isinstance(value, StrEnum) else value for name, value in given.items()}
             command(**arguments, options={name: value for name, value in chosen.items() if value is not None})
 
-        own = [each for each in inspect.signature(command).parameters.values() if each.name != "options"]
+        own = [each for each in declared.values() if each.name != "options"]
         flags = [_flag(name, field, panel) for name, (panel, field) in fields.items()]
         with_options.__signature__ = inspect.Signature([*own, *flags])  # type: ignore[attr-defined]
         with_options.__annotations__ = {each.name: each.annotation for each in (*own, *flags)}

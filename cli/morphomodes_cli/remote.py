@@ -91,7 +91,7 @@ def submit(
 
 def list_items(
     kind: Annotated[
-        Literal["runs", "datasets", "modes", "models", "analyses", "inspections"], typer.Argument()
+        Literal["runs", "datasets", "modes", "models", "flows", "analyses", "inspections"], typer.Argument()
     ] = "runs",
     state: Literal["queued", "running", "succeeded", "failed", "cancelled"] | None = None,
     name: Annotated[str | None, typer.Option(help="Only those whose name contains this.")] = None,

@@ -9,7 +9,7 @@ from morphomodes.pipeline.plan import kept_files
 
 
 def fetch(client: Client, item: Item, folder: Path, inputs: Sequence[Path] = ()) -> list[Path]:
-    """A run comes with its modes, its model and its recipe, and takes the place of an earlier one."""
+    """A run comes with its modes, its models and its recipe, and takes the place of an earlier one."""
     with arriving(folder) as incoming:
         arrived = download_files(client, item, incoming)
         if item.kind != "run":

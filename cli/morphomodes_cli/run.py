@@ -63,7 +63,7 @@ def run(
     as_json: flags.AsJson = False,
     options: dict[str, Any],
 ) -> None:
-    """Take tracks through modes and a model to a report. Without a server, all of it runs on this machine."""
+    """Take tracks through modes and both models to a report. Without a server, all of it runs on this machine."""
     given, labels = recipe.gather(parameter_file, preset, options), flags.labels(project, tags, metadata)
     chosen, paths = given.parameters, existing(files or given.files)
     runs = dict(zip(_folders(out, paths), ([path] for path in paths), strict=True)) if batch else {out: paths}

@@ -4,13 +4,15 @@ import re
 import sys
 from pathlib import PurePath
 
+from morphomodes.parameters.flow import FlowFieldParameters, FlowRateParameters
 from morphomodes.parameters.limits import Limits
 from morphomodes.parameters.run import RunParameters
 from morphomodes.parameters.simulation import SimulateParameters
 from morphomodes.parameters.synthetic import GastrulaParameters
 
 _FIELDS = RunParameters.model_fields | SimulateParameters.model_fields | GastrulaParameters.model_fields
-_SPELLINGS = {name: f"--{name.replace('_', '-')}" for name in (*_FIELDS, "out", "server", "start")}
+_FIELDS |= FlowFieldParameters.model_fields | FlowRateParameters.model_fields
+_SPELLINGS = {name: f"--{name.replace('_', '-')}" for name in (*_FIELDS, "out", "server", "using")}
 _SPELLINGS |= {name: f"MORPHOMODES_LIMITS__{name.upper()}" for name in Limits.model_fields}
 _QUOTED = r"(?<!\w)'.*?'(?!\w)"
 _MENTION = r"(?:(?P<turn>[Tt]urn) )?(?<![^\s(])`(?P<name>\w+)`(?: (?P<state>on|off|is off))?(?=[.,:;)]*(?:\s|$))"

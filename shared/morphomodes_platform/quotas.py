@@ -2,11 +2,12 @@
 
 from pydantic import ByteSize
 from sqlalchemy import func, select
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import Session, aliased
 
 from morphomodes.client import responses
 from morphomodes.client.responses import ENDED
 from morphomodes_platform.errors import JobQuotaExceeded, StorageQuotaExceeded, TooLarge
+from morphomodes_platform.jobs.catalogue import FLOW
 from morphomodes_platform.settings import Settings
 from morphomodes_platform.tables import File, Item, Job, User
 
@@ -24,8 +25,12 @@ class Quotas:
         return int(self._session.scalar(select(func.sum(objects.c.size))) or 0)
 
     def jobs_waiting(self) -> int:
+        """The flow of a run that is under way is not counted, so that a quota holds as many runs as in 0.1.0."""
         unfinished = Job.owner_id == self._user_id, Job.state.not_in(ENDED), Job.queue.is_not(None)
-        return self._session.scalar(select(func.count()).where(*unfinished)) or 0
+        run = aliased(Job)
+        in_a_run = select(Item.id).join(run, run.item_id == Item.run_id).where(run.state.not_in(ENDED))
+        counted = (Job.task != FLOW.name) | ~in_a_run.where(Item.id == Job.item_id).exists()
+        return self._session.scalar(select(func.count()).select_from(Job).where(*unfinished, counted)) or 0
 
     def upload_allowance(self, *, repeated: bool = False) -> "Allowance":
         """A `repeated` request stores nothing new, and its first copy must not count against it."""

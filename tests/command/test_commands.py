@@ -8,6 +8,7 @@ import sys
 import zipfile
 from contextlib import suppress
 
+import polars as pl
 import pytest
 
 import morphomodes as mm
@@ -41,6 +42,9 @@ def test_a_pipeline_goes_step_by_step(user, embryo, tmp_path):
     there, here = (mm.Modes.load(tmp_path / name / "modes.npz") for name in ("there", "here"))
     assert there.values == pytest.approx(here.values, rel=1e-9, abs=1e-20)
     assert (here.simulated, here.times[-1] - here.times[0]) == (True, 200)
+    controls = [pl.read_csv(tmp_path / name / "modes-2.csv").to_numpy() for name in ("there", "here")]
+    assert controls[0] == pytest.approx(controls[1], rel=1e-9, abs=1e-20)
+    assert call("list", "flows").startswith("flow-")
 
     call("delete", run, status=1)
     call("delete", run, "--cascade")

@@ -60,6 +60,7 @@ def test_one_embryo_gives_single_results_that_are_those_in_its_folder(finished):
     folder = finished.files[0].parent
     assert (finished.modes.values == mm.coarsen(finished.cells, l_max=2).values).all()
     assert (finished.model.matrix == mm.Model.load(folder / "model.npz").matrix).all()
+    assert finished.flow.summary() == mm.Flow.load(folder / "flow.npz").summary()
     assert finished.summary == json.loads((folder / "summary.json").read_text())
 
 
@@ -73,7 +74,7 @@ def test_several_embryos_give_lists_and_without_a_folder_nothing_is_written(embr
         (7, 2, True),
     ]
     assert [cells.provenance["preprocess"]["outliers"] for cells in result.cells] == ["percentile"] * 2
-    assert (result.model, result.files, list(tmp_path.iterdir())) == (None, [], [embryo])
+    assert (result.model, result.flow, result.files, list(tmp_path.iterdir())) == (None, None, [], [embryo])
     assert shares[0] == 0
     assert 0.9 < shares[-1] <= 1
 
@@ -95,7 +96,13 @@ def test_an_input_is_safe_even_under_a_name_that_an_earlier_run_recorded(earlier
 
 def test_a_file_that_appears_during_the_work_is_safe_too(embryo, tmp_path):
     with pytest.raises(mm.ParameterError, match=r"modes\.csv would be overwritten"):
-        mm.run(embryo, out=tmp_path, progress=lambda *_: (tmp_path / "modes.csv").write_text("mine"), **QUICK)
+        mm.run(
+            embryo,
+            out=tmp_path,
+            progress=lambda *_: (tmp_path / "modes.csv").write_text("mine"),
+            until="modes",
+            **QUICK,
+        )
     assert contents(tmp_path) == {"embryo.csv": small_embryo(), "modes.csv": b"mine"}
 
 
@@ -103,7 +110,7 @@ def test_a_second_run_leaves_no_stale_result_and_touches_nothing_else(earlier, e
     (earlier / "notes.txt").write_text("mine")
     result = mm.run(embryo, out=earlier, until="modes", **QUICK)
     assert set(earlier.iterdir()) == {*result.files, earlier / "notes.txt"}
-    assert not {"matrix.csv", "model.npz"} & set(contents(earlier))
+    assert not {"matrix.csv", "model.npz", "flow.npz", "flow-rates.csv"} & set(contents(earlier))
 
 
 def test_a_failure_leaves_the_folder_as_it_was(earlier, embryo, tmp_path):

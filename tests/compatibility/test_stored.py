@@ -14,7 +14,7 @@ def test_what_a_release_stored_opens_whole(folder, tmp_path):
     expected = json.loads((folder / "expected.json").read_text())
     morphomodes("restore", folder / "backup", "--data", tmp_path)
     key = morphomodes("users", "key", expected["user"], "--data", tmp_path).stdout.strip()
-    with running_site(tmp_path, ["coarsen"]) as site, User(site.address, key).client() as client:
+    with running_site(tmp_path, ["coarsen", "learn"]) as site, User(site.address, key).client() as client:
         found = contents(client, expected["run"], expected["defects"], folder / "study.npz")
         assert found == {
             name: pytest.approx(numbers, rel=1e-9, abs=0) for name, numbers in expected["contents"].items()
@@ -29,4 +29,9 @@ def test_what_a_release_stored_opens_whole(folder, tmp_path):
         assert {"report.html", "modes.npz", "model.npz", "parameters.json"} <= {path.name for path in fetched}
         [dataset] = client.find("dataset", tags=["kept"])
         assert client.load_modes(client.coarsen(dataset, l_max=3)).l_max == 3
+        flow = client.learn_flow([dataset], modes=client.parts(expected["run"], "modes"))
+        assert client.load_flow(flow).summary()["programs"]
+        if folder.name == "0.1.0":
+            assert client.parts(expected["run"], "flow") == []
+            assert "learn" in client.load_modes(client.simulate(expected["run"], remove_share=0.1)).provenance
     assert recipe.gather(folder / "parameters.json", None, {}).parameters.method == "isotropic"

@@ -176,7 +176,7 @@ def test_the_keyboard_alone_reaches_the_report(browse, user):
         keyboard.press("Enter")
     chooser.value.set_files(chosen({"embryo.csv": small_embryo()}))
     tab.tab_to(tab.field("Run until"))
-    keyboard.press("ArrowUp")
+    keyboard.press("Home")
     for group in ("More settings", "Report"):
         tab.tab_to(tab.page.locator("summary", has_text=group))
         keyboard.press("Enter")

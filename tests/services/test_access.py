@@ -15,6 +15,7 @@ OPEN = {("GET", "/healthz"), ("GET", "/readyz")}
 OWN_ACCOUNT = {("GET", "/v1/me"), ("GET", "/v1/keys"), ("POST", "/v1/keys"), ("POST", "/v1/projects")}
 """These name nothing of another user's."""
 QUESTIONS = {("POST", "/v1/modes/{id}/fields"), ("POST", "/v1/models/{id}/kernels")}
+QUESTIONS |= {("POST", f"/v1/flows/{{id}}/{table}") for table in ("field", "fates", "fate-cells")}
 """These only read, and are POST because they take many points."""
 
 every_route = pytest.mark.parametrize(("method", "path"), OPERATIONS, ids=[" ".join(each) for each in OPERATIONS])
@@ -34,6 +35,7 @@ def scene(finished):
         "datasets": finished.dataset,
         "modes": finished.modes,
         "models": finished.model,
+        "flows": finished.flow,
         "runs": finished.run,
         "jobs": finished.job,
         "projects": finished.project,
@@ -54,7 +56,11 @@ class Scene:
         ids = ids or self.ids
         operation, collection = SCHEMA["paths"][path][method.lower()], path.split("/")[2 % len(path.split("/"))]
         files = {"datasets": "cells.npz", "modes": "modes.npz", "models": "model.npz", "runs": "report.html"}
-        files |= {"inspections": "original", "analyses": "defects" if "/tables/" in path else "defects.parquet"}
+        files |= {
+            "flows": "flow.npz",
+            "inspections": "original",
+            "analyses": "defects" if "/tables/" in path else "defects.parquet",
+        }
         url = path.format(id=ids.get(collection, ids["keys"]), name=files.get(collection), user=self.owner.name)
         takes = {parameter["name"] for parameter in operation.get("parameters", ())}
         query = {"project": ids["projects"]} if "project" in takes else {}
@@ -69,7 +75,8 @@ class Scene:
         values = {"dataset": ids["datasets"], "datasets": ids["datasets"], "model": ids["models"]}
         values |= {"modes": ids["modes"], "reference": ids["modes"], "name": "walker", "role": "owner", "to": "vtk"}
         values |= {"figure": "modes", "movie": "fields", "points": point[0], "targets": point[0], "sources": point[0]}
-        names = [*schema.get("required", ()), *({"modes"} & schema["properties"].keys())]
+        values |= {"flow": ids["flows"], "positions": point[0]}
+        names = [*schema.get("required", ()), *({"modes", "flow"} & schema["properties"].keys())]
         body = {
             name: [values[name]] * 2 if schema["properties"][name].get("type") == "array" else values[name]
             for name in names
@@ -122,7 +129,9 @@ def test_a_read_only_key_reads_everything_and_changes_nothing(scene, method, pat
     assert scene.send(scene.read_only, method, path).status_code == (200 if reads else 403)
 
 
-@pytest.mark.parametrize("collection", ["datasets", "inspections", "modes", "models", "analyses", "runs", "jobs"])
+@pytest.mark.parametrize(
+    "collection", ["datasets", "inspections", "modes", "models", "flows", "analyses", "runs", "jobs"]
+)
 def test_a_list_shows_a_project_to_its_members_alone(scene, collection):
     def listed(user):
         return [item["id"] for item in user.ok("GET", f"/v1/{collection}", params={"limit": 500})["items"]]
@@ -136,6 +145,7 @@ def test_a_stranger_cannot_slip_another_users_item_in_beside_their_own(scene, fi
     dataset = stranger.upload()["id"]
     modes = stranger.start("modes", dataset=dataset, l_max=1)["id"]
     model = stranger.start("models", modes=[modes], method="isotropic")["id"]
+    flow = stranger.start("flows", datasets=[dataset])["id"]
     attempts = [
         stranger.post("/v1/datasets", params={"source": ids["datasets"]}),
         stranger.post("/v1/inspections", params={"source": ids["inspections"]}),
@@ -143,6 +153,10 @@ def test_a_stranger_cannot_slip_another_users_item_in_beside_their_own(scene, fi
         stranger.post("/v1/runs", json={"datasets": [dataset, ids["datasets"]]}),
         stranger.post("/v1/alignments", json={"modes": modes, "reference": ids["modes"]}),
         stranger.post("/v1/simulations", json={"model": model, "start": ids["modes"]}),
+        stranger.post("/v1/flows", json={"datasets": [dataset], "modes": [ids["modes"]]}),
+        stranger.post("/v1/simulations", json={"flow": flow, "start": ids["datasets"]}),
+        stranger.post("/v1/analyses/report", json={"modes": [modes], "flow": ids["flows"]}),
+        stranger.post("/v1/analyses/figure", json={"figure": "modes", "modes": [modes], "flow": ids["flows"]}),
         stranger.post("/v1/scores", json={"model": model, "modes": ids["modes"]}),
         stranger.post("/v1/analyses/report", json={"modes": [modes], "model": ids["models"]}),
         stranger.post("/v1/analyses/report", json={"modes": [modes], "datasets": [ids["datasets"]]}),

@@ -88,6 +88,17 @@ def test_the_job_quota_refuses_a_whole_run_and_frees_up_on_cancel(new_site):
         user.start("modes", dataset=dataset["id"])
 
 
+def test_a_flow_counts_against_the_job_quota_except_within_a_run(new_site):
+    with new_site(job_quota=4) as site:
+        user = site.user()
+        datasets = [user.upload()["id"]]
+        steps = user.start("runs", datasets=datasets)["job"]["steps"]
+        assert (len(steps), user.ok("GET", "/v1/me")["jobs_waiting"]) == (5, 4)
+        assert user.post("/v1/flows", json={"datasets": datasets}).status_code == 429
+        user.ok("POST", f"/v1/jobs/{steps[-1]['job']}/cancel")  # the report goes, and the run ends with it
+        assert user.ok("GET", "/v1/me")["jobs_waiting"] == 4
+
+
 @pytest.mark.parametrize("chunked", [False, True])
 def test_the_storage_quota_refuses_an_upload_until_something_is_deleted(new_site, chunked):
     with new_site(storage_quota=int(1.5 * len(small_embryo()))) as site:

@@ -58,7 +58,7 @@ def test_a_run_has_the_log_of_its_steps_which_is_read_by_cursor(finished):
     assert head["lines"] + rest["lines"] == whole["lines"]
     assert finished.owner.ok("GET", path, params={"cursor": rest["cursor"]}) == {"lines": [], "cursor": rest["cursor"]}
     started = [line["message"] for line in whole["lines"] if line["message"].startswith("Started")]
-    assert started == ["Started ingest.", "Started coarsen.", "Started learn.", "Started report."]
+    assert started == ["Started ingest.", "Started coarsen.", "Started learn.", "Started flow.", "Started report."]
 
 
 def test_events_follow_a_job_to_its_end_and_resume_from_an_id(user):
@@ -94,11 +94,14 @@ def test_a_run_downloads_as_one_archive_with_its_provenance(finished):
     assert {name: hashlib.sha256(archive.read(name)).hexdigest() for name in sums} == sums
     assert archive.read(f"steps/{finished.dataset}/original") == small_embryo()
     assert mm.Model.load(archive.open(f"steps/{finished.model}/model.npz")).method == "isotropic"
+    assert mm.Flow.load(archive.open(f"steps/{finished.flow}/flow.npz")).dispersal > 0
     steps = json.loads(archive.read("provenance.json"))["steps"]
-    assert [step["provenance"]["task"] for step in steps] == ["ingest", "coarsen", "learn", "report"]
+    assert [step["provenance"]["task"] for step in steps] == ["ingest", "coarsen", "learn", "flow", "report"]
 
 
-@pytest.mark.parametrize(("options", "tasks"), [({}, ["align", "learn"]), ({"align": False, "until": "modes"}, [])])
+@pytest.mark.parametrize(
+    ("options", "tasks"), [({}, ["align", "learn", "flow"]), ({"align": False, "until": "modes"}, [])]
+)
 def test_several_embryos_are_aligned_and_train_one_model_unless_told_otherwise(site, options, tasks):
     user = site.user()
     datasets = [user.upload(small_embryo(seed))["id"] for seed in (0, 1)]

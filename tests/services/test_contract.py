@@ -25,7 +25,7 @@ def test_schemathesis_finds_no_500_and_no_response_outside_the_schema(servers, t
         defects = user.start("analyses/defects", modes=parts["modes"])
         user.finish(defects)
     ids = {"datasets": parts["dataset"], "modes": parts["modes"], "models": parts["model"], "runs": run["id"]}
-    ids |= {"analyses": defects["id"], "jobs": run["job"]["id"]}
+    ids |= {"flows": parts["flow"], "analyses": defects["id"], "jobs": run["job"]["id"]}
     # Real ids take the fuzzer past the 404s. With no workers, whatever it submits costs nothing.
     aimed = "".join(
         f'[[operations]]\ninclude-path-regex = "^/v1/{collection}/.id."\nexclude-method = "DELETE"\n'
@@ -54,6 +54,10 @@ def test_schemathesis_finds_no_500_and_no_response_outside_the_schema(servers, t
         ("modes", '{"dataset": "d", "tags": ["\\u0000"]}', "tags"),
         ("models", '{"modes": []}', "modes"),
         ("models", '{"modes": ["m"], "method": "magic"}', "robust"),
+        ("flows", '{"datasets": ["d"], "modes": ["m", "n"]}', "differ in length"),
+        ("simulations", "{}", "either `model` or `flow`"),
+        ("simulations", '{"model": "m", "flow": "f"}', "either `model` or `flow`"),
+        ("simulations", '{"model": "m", "start": "dataset-1"}', "a matrix starts from modes"),
         ("runs", '{"datasets": ["d"], "l_max": 16}', "learn_l_max"),
         ("runs", '{"datasets": ["d"], "preset": ["paper"]}', "preset"),
         ("runs", '{"datasets": ["d"], "frame_interval": 2}', "with the upload"),

@@ -12,7 +12,16 @@ from morphomodes.parameters.figures import FIGURES, MOVIES, Entry
 from morphomodes.parameters.report import ReportParameters
 from morphomodes_analysis.options import ExportOptions, FigureOptions, MovieOptions
 from morphomodes_platform.errors import Invalid
-from morphomodes_platform.http.creating import ACCEPTED, MAX_EMBRYOS, Creation, DatasetId, ModelId, ModesId, Submission
+from morphomodes_platform.http.creating import (
+    ACCEPTED,
+    MAX_EMBRYOS,
+    Creation,
+    DatasetId,
+    FlowId,
+    ModelId,
+    ModesId,
+    Submission,
+)
 from morphomodes_platform.jobs import catalogue
 
 router = APIRouter(prefix="/v1/analyses", tags=["analyses"])
@@ -75,9 +84,9 @@ class _Subjects(Creation):
     model: ModelId | None = None
     dataset: DatasetId | None = None
 
-    def inputs(self, name: str, entry: Entry) -> dict[str, list[str] | str | None]:
+    def inputs(self, name: str, entry: Entry, flow: str | None = None) -> dict[str, list[str] | str | None]:
         """What the entry is drawn from, by role, once it is sure that nothing needed is missing."""
-        given = {"modes": self.modes, "model": self.model, "dataset": self.dataset}
+        given = {"modes": self.modes, "model": self.model, "dataset": self.dataset, "flow": flow}
         needed = ["dataset" if need == "cells" else need for need in entry.needs]
         if missing := [role for role in needed if not given[role]]:
             raise Invalid(f"'{name}' is drawn from {' and '.join(needed)}. Give {' and '.join(missing)}.")
@@ -85,13 +94,13 @@ class _Subjects(Creation):
 
 
 class FigureRequest(_Subjects, FigureOptions):
-    pass
+    flow: FlowId | None = None
 
 
 @router.post("/figure", **ACCEPTED)
 def draw_figure(request: FigureRequest, submission: Submission) -> Accepted:
     """Draw a figure by name, as PNG, SVG or PDF."""
-    inputs = request.inputs(request.figure, FIGURES[request.figure])
+    inputs = request.inputs(request.figure, FIGURES[request.figure], request.flow)
     return submission.start(catalogue.FIGURE, FigureOptions, request, **inputs)
 
 
@@ -109,6 +118,7 @@ def make_movie(request: MovieRequest, submission: Submission) -> Accepted:
 class ReportRequest(Creation, ReportParameters):
     modes: _Embryos = Field(min_length=1)
     model: ModelId | None = None
+    flow: FlowId | None = None
     datasets: list[DatasetId] = Field(
         default_factory=list,
         max_length=MAX_EMBRYOS,
@@ -118,7 +128,13 @@ class ReportRequest(Creation, ReportParameters):
 
 @router.post("/report", **ACCEPTED)
 def write_report(request: ReportRequest, submission: Submission) -> Accepted:
-    """Write report.html and its tables, for measured or simulated modes, with or without a model."""
+    """Write report.html and its tables, for measured or simulated modes, with or without a model and a flow."""
     return submission.start(
-        catalogue.REPORT, ReportParameters, request, modes=request.modes, model=request.model, dataset=request.datasets
+        catalogue.REPORT,
+        ReportParameters,
+        request,
+        modes=request.modes,
+        model=request.model,
+        dataset=request.datasets,
+        flow=request.flow,
     )

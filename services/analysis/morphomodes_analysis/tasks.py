@@ -72,10 +72,12 @@ def movie(work: Work) -> Outcome:
 def _subjects(work: Work) -> tuple[dict[str, Any], list[str]]:
     """What a figure or movie is drawn from, and the warnings of it all."""
     modes, model, cells = work.modes(), next(iter(work.models()), None), next(iter(work.cells()), None)
-    return {"modes": modes, "model": model, "cells": cells}, _warnings([*modes, model, cells])
+    flow = work.flow()
+    subjects = {"modes": modes, "model": model, "cells": cells} | ({"flow": flow} if flow else {})
+    return subjects, _warnings([*modes, model, cells, flow])
 
 
-def _warnings(results: Iterable[mm.Modes | mm.Model | mm.Cells | None]) -> list[str]:
+def _warnings(results: Iterable[mm.Modes | mm.Model | mm.Flow | mm.Cells | None]) -> list[str]:
     return list(dict.fromkeys(warning for result in results if result for warning in result.warnings))
 
 

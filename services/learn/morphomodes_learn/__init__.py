@@ -1,1 +1,1 @@
-"""The learn service: modes become models, and models make simulations."""
+"""The learn service: modes become matrices, cells become flows, and both make simulations."""

@@ -7,11 +7,13 @@ from morphomodes.matrix.learning.device import choose_device
 from morphomodes.pipeline import steps
 from morphomodes.pipeline.plan import CELLS
 from morphomodes.pipeline.work import Outcome, Work
-from morphomodes_platform.jobs.catalogue import LEARN, PARTICLES, SCORE, SIMULATE
+from morphomodes_platform.jobs.catalogue import FLOW, LEARN, PARTICLES, SCORE, SIMULATE
 
 
 def simulate(work: Work) -> Outcome:
     start = next(iter(work.modes()), None)
+    if flow := work.flow():
+        return work.keep_modes(flow.simulate(next(iter(work.cells()), start), **work.parameters))
     return work.keep_modes(work.models()[0].simulate(start, **work.parameters))
 
 
@@ -30,8 +32,15 @@ def particles(work: Work) -> Outcome:
 
 
 def warm_up(device: str) -> None:
-    """Load torch while the worker waits for its first job, and refuse to start without a device that was asked for."""
+    """Load torch and the compiled code before the first job. Refuse to start without a device that was asked for."""
     choose_device(device)
+    mm.learn_flow(mm.preprocess(mm.simulate_gastrula(cells=60, frames=12)))
 
 
-TASKS = {LEARN.name: steps.learn, SIMULATE.name: simulate, SCORE.name: score, PARTICLES.name: particles}
+TASKS = {
+    LEARN.name: steps.learn,
+    FLOW.name: steps.flow,
+    SIMULATE.name: simulate,
+    SCORE.name: score,
+    PARTICLES.name: particles,
+}

@@ -24,13 +24,13 @@ router = APIRouter(prefix="/v1/runs", tags=["runs"])
 
 class RunRequest(Creation, WithPreset, ChainParameters):
     datasets: list[DatasetId] = Field(
-        min_length=1, max_length=MAX_EMBRYOS, description="One embryo, or several that train one model together."
+        min_length=1, max_length=MAX_EMBRYOS, description="One embryo, or several to learn from together."
     )
 
 
 @router.post("", **ACCEPTED)
 def create_run(request: RunRequest, submission: Submission) -> Accepted:
-    """Take datasets through modes and a model to a report. The run's files are those of that report."""
+    """Take datasets through modes, a matrix and a flow to a report. The run's files are those of that report."""
     return submission.accept(request, request.metadata, lambda transaction: _chain(transaction, request, submission))
 
 
@@ -40,7 +40,7 @@ def download_run_archive(
     context: Reader,
     originals: Annotated[bool, Query(description="Include the uploaded files too.")] = False,
 ) -> StreamingResponse:
-    """One zip file: the report and its tables, the modes and the model, and the provenance of every step."""
+    """One zip file: the report and its tables, the modes, the model and the flow, and the provenance of every step."""
     with context.read() as session:
         run = find_item(session, context.caller, id, "run")
         downloads.require_result(run)

@@ -19,7 +19,9 @@ from morphomodes.client.responses import COLLECTIONS, Accepted, Account, Answer,
 from morphomodes.client.transport import Transport
 from morphomodes.core.errors import LimitError, ParameterError
 from morphomodes.core.progress import Progress, silent
+from morphomodes.parameters.simulation import SimulateParameters
 from morphomodes.pipeline.payload import payload
+from morphomodes.pipeline.simulating import Using, is_perturbed, role_to_simulate
 
 if TYPE_CHECKING:
     import polars as pl
@@ -83,11 +85,31 @@ class Client:
     def learn(self, modes: Sequence[Reference], **options: Any) -> Accepted:
         return self.start("models", modes=modes, **options)
 
-    def simulate(self, model: Reference, start: Reference | None = None, **options: Any) -> Accepted:
-        return self.start("simulations", model=model, start=start, **options)
+    def learn_flow(self, datasets: Sequence[Reference], **options: Any) -> Accepted:
+        """With the datasets' `modes`, in order, each embryo is first turned and shifted as those were aligned."""
+        return self.start("flows", datasets=datasets, **options)
+
+    def simulate(
+        self, model: Reference, start: Reference | None = None, *, using: Using | None = None, **options: Any
+    ) -> Accepted:
+        """Run a model or a flow forward. Of a run, that is its flow if the start is changed, and else its matrix.
+
+        `using` chooses "matrix" or "flow". `start` is modes or a run, and for a flow may be a dataset.
+        """
+        id_, origin = self._id(model), None if start is None else self._id(start)
+        sources = (
+            self._behind(id_) if id_.startswith("run-") else [("flow" if id_.startswith("flow-") else "model", id_)]
+        )
+        own = {name: value for name, value in options.items() if name in SimulateParameters.model_fields}
+        # Only a run leaves a choice. Otherwise it is for the server to refuse a wrong parameter.
+        changed = origin is not None or (len(sources) > 1 and is_perturbed(SimulateParameters.resolve(options=own)))
+        role = role_to_simulate(id_, dict(sources), using, changed_start=changed)
+        if origin and origin.startswith("run-"):
+            origin = self.part(origin, "dataset" if role == "flow" else "modes")
+        return self.start("simulations", **{role: dict(sources)[role]}, start=origin, **options)
 
     def run(self, datasets: Sequence[Reference], **options: Any) -> Accepted:
-        """Take datasets through modes and one model to a report."""
+        """Take datasets through modes, a matrix and a flow to a report."""
         return self.start("runs", datasets=datasets, **options)
 
     def start(self, route: str, /, **fields: Any) -> Accepted:
@@ -176,12 +198,12 @@ class Client:
         return Path(to)
 
     def table(self, item: Reference, query: str, **options: Any) -> "pl.DataFrame":
-        """A light analysis, by its path: `table(modes, "spectra")`, `table(found, "defects", charge=-1)`."""
+        """A light analysis, by its path: `table(modes, "spectra")`, `table(flow, "rates", dorsal=(1, 0, 0))`."""
         import polars as pl
 
         path, given = f"{self._path(self.wait(item))}/{query}", to_jsonable_python(options, fallback=_listed)
         given["format"] = "parquet"
-        if "points" in given or "targets" in given:
+        if given.keys() & {"points", "targets", "positions"}:
             return pl.read_parquet(io.BytesIO(self._transport.call("POST", path, json=given).content))
         pages = [self._transport.call("GET", path, given)]
         while "limit" not in given and (offset := pages[-1].headers.get("X-Next-Offset")):
@@ -201,10 +223,12 @@ class Client:
     def load_model(self, item: Reference) -> "mm.Model":
         return self._load(item, "model", 0, "model.npz", mm.Model.load)
 
+    def load_flow(self, item: Reference) -> "mm.Flow":
+        return self._load(item, "flow", 0, "flow.npz", mm.Flow.load)
+
     def parts(self, run: Reference, kind: str) -> list[str]:
-        """The ids of the datasets, modes or model behind a run's report, in the order of the embryos."""
-        report = self.get(self.get(run).inputs[-1].id)
-        return [each.id for each in report.inputs if each.role == kind]
+        """The ids of the datasets, modes, model or flow behind a run's report, in the order of the embryos."""
+        return [id_ for role, id_ in self._behind(run) if role == kind]
 
     def part(self, item: Reference, kind: str, embryo: int = 0) -> str:
         """The id of one of a run's `parts`, or that of the item itself if it is of this kind."""
@@ -213,6 +237,9 @@ class Client:
         if not 0 <= embryo < len(candidates) or not candidates[embryo].startswith(f"{kind}-"):
             raise ParameterError(f"{id_} has no {kind} at position {embryo}. Give a {kind}, or a run that made one.")
         return candidates[embryo]
+
+    def _behind(self, run: Reference) -> list[tuple[str, str]]:
+        return [(each.role, each.id) for each in self.get(self.get(run).inputs[-1].id).inputs]
 
     def _load(self, item: Reference, kind: str, embryo: int, name: str, load: Callable[[Path], _Loaded]) -> _Loaded:
         with tempfile.TemporaryDirectory() as folder:

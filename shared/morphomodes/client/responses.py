@@ -13,6 +13,7 @@ COLLECTIONS = {
     "dataset": "datasets",
     "modes": "modes",
     "model": "models",
+    "flow": "flows",
     "analysis": "analyses",
     "run": "runs",
 }
@@ -120,7 +121,7 @@ class Input(Answer):
 
 
 class Item(Answer):
-    """A dataset, modes, model, analysis, inspection or run."""
+    """A dataset, modes, model, flow, analysis, inspection or run."""
 
     id: str
     kind: str

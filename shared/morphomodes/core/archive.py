@@ -16,6 +16,8 @@ from morphomodes.core.version import __version__
 Place = str | os.PathLike[str] | IO[bytes]
 """A path, or an open binary file."""
 
+_DAMAGE = (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
+
 
 def write(
     place: Place, kind: str, version: int, header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any] | None]
@@ -33,6 +35,15 @@ def write(
         np.savez(place, **members)
 
 
+def kind_of(path: Path) -> str | None:
+    """That of the result which a file holds, such as "modes". None for anything else."""
+    try:
+        with np.load(path, allow_pickle=False) as stored:
+            return str(json.loads(stored["header"].tobytes())["format"]).removeprefix("morphomodes.")
+    except (*_DAMAGE, OSError):
+        return None
+
+
 def read(place: Place, kind: str, version: int) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     """The header and arrays of a stored result of this kind, written in format `version` or an earlier one."""
     name = Path(place).name if isinstance(place, str | os.PathLike) else "The file"
@@ -41,7 +52,7 @@ def read(place: Place, kind: str, version: int) -> tuple[dict[str, Any], dict[st
             arrays = {member: stored[member] for member in stored.files}
         header = json.loads(arrays.pop("header").tobytes())
         found, found_version = header["format"], header["format_version"]
-    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+    except _DAMAGE as error:
         raise FormatError(
             f"{name} is damaged, or is not a {kind} file saved by morphomodes. Save or download it again."
         ) from error

@@ -41,10 +41,10 @@ class DatasetParameters(PreprocessParameters, ReadParameters):
 class PlanParameters(Parameters):
     """Which steps a run takes."""
 
-    until: Literal["modes", "model"] = Field(
-        "model", description="`modes` skips learning, and reports on the data alone."
+    until: Literal["modes", "flow", "model"] = Field(
+        "model", description="`model` learns the flow and the matrix, `flow` only the flow, and `modes` neither."
     )
-    align: bool = Field(True, description="Align several embryos with the first before one model is learned from all.")
+    align: bool = Field(True, description="Align several embryos with the first before learning from them all.")
 
 
 class ChainParameters(ReportParameters, LearnParameters, AlignParameters, CoarsenParameters, PlanParameters):
@@ -55,7 +55,7 @@ class ChainParameters(ReportParameters, LearnParameters, AlignParameters, Coarse
         if self.until == "model" and self.l_max > MAX_LEARNED_DEGREE and self.learn_l_max is None:
             raise ValueError(
                 f"`l_max` is {self.l_max}, and a model can have degrees up to {MAX_LEARNED_DEGREE}. Set `learn_l_max` "
-                "to learn the lower degrees alone, or `until` to modes"
+                "to learn the lower degrees alone, or `until` to flow or modes"
             )
         return self
 

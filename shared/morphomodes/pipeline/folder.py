@@ -18,7 +18,8 @@ RECIPE, FORMAT_VERSION = "parameters.json", 1
 def run_files(embryos: int, chosen: PlanParameters) -> list[str]:
     """The names that a run can take in its folder."""
     report = plan(embryos, chosen)[-1]
-    return [*report_files(embryos, model=bool(report.inputs["model"])), *kept_files(report.links), RECIPE]
+    written = report_files(embryos, model=bool(report.inputs["model"]), flow=bool(report.inputs["flow"]))
+    return [*written, *kept_files(report.links), RECIPE]
 
 
 def check_room(folder: Path, names: Collection[str], inputs: Sequence[Path] = ()) -> None:

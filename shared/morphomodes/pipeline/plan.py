@@ -11,6 +11,7 @@ from typing import TypeVar
 from morphomodes.parameters.alignment import AlignParameters
 from morphomodes.parameters.base import Parameters
 from morphomodes.parameters.coarsening import CoarsenParameters
+from morphomodes.parameters.flow import FlowParameters
 from morphomodes.parameters.learning import LearnParameters
 from morphomodes.parameters.report import ReportParameters
 from morphomodes.parameters.run import DatasetParameters, PlanParameters
@@ -20,7 +21,8 @@ _Source = TypeVar("_Source")
 ORIGINAL = "original"
 """The file that holds the user's export, byte for byte."""
 
-TRACKS, CELLS, MODES, MODEL, SUMMARY = "tracks.parquet", "cells.npz", "modes.npz", "model.npz", "summary.json"
+TRACKS, CELLS, MODES = "tracks.parquet", "cells.npz", "modes.npz"
+MODEL, FLOW, SUMMARY = "model.npz", "flow.npz", "summary.json"
 
 ROLES = {
     "tracks": ("dataset", TRACKS),
@@ -28,11 +30,12 @@ ROLES = {
     "modes": ("modes", MODES),
     "reference": ("modes", MODES),
     "model": ("model", MODEL),
+    "flow": ("flow", FLOW),
     "report": ("analysis", SUMMARY),
 }
 """For each role that an input can have: the kind of result, and the file of it that the task is given."""
 
-KEPT = ("modes", "model")
+KEPT = ("modes", "model", "flow")
 """The inputs of a run's report whose files are kept beside it."""
 
 
@@ -59,13 +62,16 @@ def plan(embryos: int, chosen: PlanParameters) -> list[Step]:
     aligned = [Step("align", "modes", AlignParameters, {"modes": [each], "reference": first}) for each in others]
     modes = first + aligned if aligned else measured
     model = [Step("learn", "model", LearnParameters, {"modes": modes})] if chosen.until == "model" else []
-    report = Step("report", "report", ReportParameters, {"modes": modes, "model": model, "dataset": datasets})
-    return [*datasets, *measured, *aligned, *model, report]
+    flow = (
+        [Step("flow", "flow", FlowParameters, {"dataset": datasets, "modes": modes})] if chosen.until != "modes" else []
+    )
+    reported = {"modes": modes, "model": model, "dataset": datasets, "flow": flow}
+    return [*datasets, *measured, *aligned, *model, *flow, Step("report", "report", ReportParameters, reported)]
 
 
 def weight(task: str) -> float:
     """Roughly where a run's time goes, so that its progress moves evenly."""
-    return {"learn": 10.0, "report": 4.0, "ingest": 2.0}.get(task, 0.5)
+    return {"learn": 10.0, "report": 4.0, "flow": 2.0, "ingest": 2.0}.get(task, 0.5)
 
 
 def kept_files(links: Sequence[tuple[str, _Source]]) -> dict[str, tuple[_Source, str]]:
@@ -77,11 +83,12 @@ def kept_files(links: Sequence[tuple[str, _Source]]) -> dict[str, tuple[_Source,
     return kept
 
 
-def report_files(embryos: int, *, model: bool) -> list[str]:
+def report_files(embryos: int, *, model: bool, flow: bool) -> list[str]:
     """The names that a report can take, known before any work so that none is taken from the user."""
     each = ["modes.csv", "errors.csv", "spectra.csv", "observables.csv", "defects.csv"] + ["solution.csv"] * model
     common = ["matrix.csv", "couplings.csv"] * model + ["distances.csv"] * (embryos > 1)
-    return [*_numbered(each, embryos), *common, SUMMARY, "report.html"]
+    tables = ["field", "rates", "fates", "lines", "programs", "dispersal", "matrix"] * flow
+    return [*_numbered(each, embryos), *common, *(f"flow-{table}.csv" for table in tables), SUMMARY, "report.html"]
 
 
 def _numbered(names: Iterable[str], count: int) -> list[str]:

@@ -38,6 +38,7 @@ class RunResult:
     summary: "RunSummary" = field(repr=False)
     """What summary.json holds, with the `findings` and the `warnings`."""
     files: list[Path] = field(repr=False)
+    flow: "mm.Flow | None" = None
 
 
 def run(
@@ -50,7 +51,7 @@ def run(
     progress: Progress = silent,
     **options: Any,
 ) -> RunResult:
-    """Take one embryo's file or folder, or those of several, through modes and one model to a report.
+    """Take one embryo's file or folder, or those of several, through modes, a matrix and a flow to a report.
 
     `options` are the fields of `RunParameters`. They win over the `preset`, and that over `parameters`. The folder
     `out` gets the files that the command and a server give. Without it nothing is kept, and no figure is drawn.
@@ -80,7 +81,7 @@ def carry_out(
             work = Work("", step.parameters.part_of(chosen), inputs, {}, outputs[step], limits, device, share)
             _take(step, work, originals.get(step))
         # The last work is the report's, whose inputs are the run's results.
-        cells, modes, model = work.cells(), work.modes(), next(iter(work.models()), None)
+        cells, modes, model, flow = work.cells(), work.modes(), next(iter(work.models()), None), work.flow()
         summary, files = json.loads((work.output / SUMMARY).read_bytes()), []
         if out is not None:
             with folder.arriving(out) as incoming:
@@ -92,7 +93,7 @@ def carry_out(
                 folder.write_recipe(incoming, used, paths)
                 files = folder.make_room(out, incoming, paths)
     several = len(paths) > 1
-    return RunResult(cells if several else cells[0], modes if several else modes[0], model, summary, files)
+    return RunResult(cells if several else cells[0], modes if several else modes[0], model, summary, files, flow)
 
 
 def _take(step: Step, work: Work, original: Path | None) -> None:

@@ -8,7 +8,7 @@ from morphomodes.core.compilation import in_threads
 from morphomodes.core.progress import part
 from morphomodes.parameters.learning import LearnParameters
 from morphomodes.parameters.run import DatasetParameters
-from morphomodes.pipeline.plan import CELLS, MODEL, ORIGINAL, TRACKS
+from morphomodes.pipeline.plan import CELLS, FLOW, MODEL, ORIGINAL, TRACKS
 from morphomodes.pipeline.work import Outcome, Work
 
 
@@ -46,7 +46,18 @@ def learn(work: Work) -> Outcome:
     return Outcome(model.summary(), model.warnings, model.provenance)
 
 
+def flow(work: Work) -> Outcome:
+    from morphomodes.studies.alignment import aligned_like
+
+    embryos = work.cells()
+    for index, modes in enumerate(work.modes()):
+        embryos[index] = aligned_like(embryos[index], modes)
+    learned = mm.learn_flow(embryos, progress=work.progress, **work.parameters)
+    learned.save(work.output / FLOW)
+    return Outcome(learned.summary(), learned.warnings, learned.provenance)
+
+
 def report(work: Work) -> Outcome:
     subjects = work.modes(), next(iter(work.models()), None), work.cells()
-    summary = mm.write_report(work.output, *subjects, progress=work.progress, **work.parameters)
+    summary = mm.write_report(work.output, *subjects, flow=work.flow(), progress=work.progress, **work.parameters)
     return Outcome(summary, summary["warnings"], summary["parameters"])

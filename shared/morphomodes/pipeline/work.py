@@ -43,6 +43,9 @@ class Work:
     def models(self) -> list["mm.Model"]:
         return [mm.Model.load(path) for path in self.inputs.get("model", ())]
 
+    def flow(self) -> "mm.Flow | None":
+        return next((mm.Flow.load(path) for path in self.inputs.get("flow", ())), None)
+
     def keep_modes(self, modes: "mm.Modes") -> Outcome:
         """Make modes the result, whether measured, aligned or simulated."""
         modes.save(self.output / MODES)

@@ -1,5 +1,6 @@
 """The alignment step: what is searched, what is applied, and when the answer is in doubt."""
 
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from morphomodes.core.arrays import Floats
 from morphomodes.core.errors import DataError
 from morphomodes.core.progress import Progress, announce, silent
+from morphomodes.data.cells import Cells
 from morphomodes.data.modes import Modes
 from morphomodes.data.provenance import Alignment
 from morphomodes.parameters.alignment import AlignParameters
@@ -76,6 +78,35 @@ def best_rotation(modes: Modes, reference: Modes) -> Floats:
     first, member = Study.of([reference, modes]).members
     pair = Pair(member, first)
     return search(pair, (pair.common_start, pair.common_start), turn=True)[0].rotation
+
+
+def aligned_like(cells: Cells, modes: Modes) -> Cells:
+    """`cells` with the provenance of their `modes`, and with the turn and the shift in time that `align` gave those.
+
+    Their surface still places each cell where the microscope saw it.
+    """
+    record, made = modes.provenance.get("align"), modes.provenance
+    times = cells.times + (record["time_shift"] if record else 0.0)
+    own = cells.provenance.items() <= made.items() and "coarsen" in made and "simulate" not in made
+    # A second alignment records only itself, and starts from the radius that the first one gave.
+    once = own and (not record or record["radius_before"] == (made["coarsen"]["radius"] or cells.radius))
+    if not (once and np.array_equal(times, modes.times)):
+        raise DataError(
+            f"The modes of {modes.name or 'an embryo'} are not those of the cells of {cells.name or 'their dataset'}. "
+            "Give each embryo's own measured modes, in the same order, and aligned at most once."
+        )
+    if record is None:
+        return replace(cells, provenance=made)
+    rotation = np.array(record["rotation"])
+    return replace(
+        cells,
+        times=times,
+        directions=cells.directions @ rotation.T,
+        angular_velocities=cells.angular_velocities @ rotation.T,
+        quality=cells.quality and replace(cells.quality, rotation=rotation @ cells.quality.rotation),
+        warnings=modes.warnings,
+        provenance=made,
+    )
 
 
 def _match_warnings(pair: Pair, matches: list[Match]) -> list[str]:

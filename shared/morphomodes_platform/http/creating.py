@@ -26,6 +26,7 @@ MAX_EMBRYOS = 32
 DatasetId = Annotated[Text, Field(description="A dataset's id. It may still be pending.", examples=["dataset-…"])]
 ModesId = Annotated[Text, Field(description="The id of modes. They may still be pending.", examples=["modes-…"])]
 ModelId = Annotated[Text, Field(description="A model's id. It may still be pending.", examples=["model-…"])]
+FlowId = Annotated[Text, Field(description="A flow's id. It may still be pending.", examples=["flow-…"])]
 Tags = Annotated[list[Text], Field(max_length=50, description="Words to find it by.", examples=[["wild-type"]])]
 Metadata = Annotated[
     dict[Annotated[str, Field(pattern=r"^[^=\x00-\x1f]{1,100}$")], Text],

@@ -26,6 +26,7 @@ _TAGS = {
     "inspections": "A quick look at a file: what was understood, and whether the method suits it.",
     "modes": "Harmonic modes of density and flux over time, measured or simulated.",
     "models": "Matrices learned from modes, and what can be done with them.",
+    "flows": "Where cells go: drift and dispersal, learned from their tracks.",
     "queries": "Light analyses, answered at once, as JSON, CSV or Parquet with units.",
     "analyses": "Heavy analyses, figures, movies and reports. Each is a job, and its result is kept.",
     "runs": "The whole chain from datasets to a report.",

@@ -34,6 +34,7 @@ def main(module_name: str, device: str) -> None:
     # A supervisor such as systemd signals every process at once. Dying first would count as a crash of the job.
     signal.signal(signal.SIGTERM, lambda number, frame: None)
     send, requests = _take_over_output(), _listen()
+    logging.getLogger("morphomodes").addHandler(logging.NullHandler())  # warnings about a warm-up concern nobody
     try:
         module = importlib.import_module(module_name)
         module.warm_up(device)

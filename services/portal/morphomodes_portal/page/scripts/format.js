@@ -33,6 +33,6 @@ export function jobState(job) {
 
 export function aboutRun({ inputs, parameters, owner, created_at }) {
   const embryos = inputs.filter((input) => input.role === "dataset").length;
-  const method = parameters.until === "modes" ? "modes only" : `${parameters.method} method`;
+  const method = parameters.until === "model" ? `${parameters.method} method` : `${parameters.until} only`;
   return dotted(counted(embryos, "embryo"), method, `degrees up to ${parameters.l_max}`, owner, moment(created_at));
 }

@@ -17,12 +17,12 @@ const RARELY_NEEDED = {
   "Training frames": ["skip_frames", "training_frames", "validation_frames"],
   "Tests of the model": ["refits", "forecast_test", "forecast_share"],
   "Alignment of several embryos": ["align", "align_rotation", "align_radius", "align_time", "min_overlap"],
-  Report: ["report_title", "report_maps", "report_figures"],
+  Report: ["report_title", "report_maps", "report_figures", "body_axis"],
 };
 
 export const RUN = [
   { title: "Method", open: true, names: ["method"] },
-  { title: "Run", open: true, names: ["name", "until", "l_max", "k"] },
+  { title: "Run", open: true, names: ["name", "until", "l_max", "k", "dorsal"] },
   {
     title: "More settings",
     groups: [
@@ -32,13 +32,18 @@ export const RUN = [
   },
 ];
 
+export const FATES = [{ title: "Where marked cells go", open: true, names: ["positions", "region_radius", "start", "end"] }];
+export const RATES = [{ title: "How fast the tissue converges and extends", open: true, names: ["dorsal", "body_axis"] }];
+
 /** For names that do not read as words. */
 export const LABELS = {
+  dorsal: "Dorsal direction",
   j1: "Source of the divergent flux",
   k: "Kernel sharpness",
   l_max: "Highest degree",
   learn_l_max: "Highest degree learned",
   n_max: "Highest degree in time",
+  positions: "Marked position",
   select_column: "Select by column",
   select_values: "Values to keep",
   until: "Run until",

@@ -7,7 +7,7 @@ const NOT_ASKED = ["project", "tags", "metadata", "preset", "datasets", "filenam
 
 let known = null;
 
-/** `reading` and `run` are lists of parameters. `presets` holds values by parameter, under each preset's name. */
+/** All but `presets` are lists of parameters. That holds values by parameter, under each preset's name. */
 export async function parameterSchemas(signal) {
   known ??= describe(await call("GET", "openapi.json", { signal }));
   return known;
@@ -16,7 +16,9 @@ export async function parameterSchemas(signal) {
 function describe({ paths, components }) {
   const resolve = (schema) => (schema.$ref ? components.schemas[schema.$ref.split("/").pop()] : schema);
   const query = paths["/v1/inspections"].post.parameters.filter((each) => each.in === "query" && each.name !== "name");
-  const { properties } = resolve(paths["/v1/runs"].post.requestBody.content["application/json"].schema);
+  const bodyOf = (path) => resolve(paths[path].post.requestBody.content["application/json"].schema).properties;
+  const [properties, fates] = [bodyOf("/v1/runs"), bodyOf("/v1/flows/{id}/fates")];
+  const onePosition = { ...fates.positions.items, description: "x, y and z in the coordinates of the tracks." };
 
   function parameter([name, schema]) {
     const rule = resolve(schema.anyOf?.find((option) => option.type !== "null") ?? schema);
@@ -28,6 +30,8 @@ function describe({ paths, components }) {
   return {
     reading: asked(query.map(({ name, schema }) => [name, schema])),
     run: asked(Object.entries(properties)),
+    fates: asked(Object.entries({ ...fates, positions: onePosition })),
+    rates: asked(paths["/v1/flows/{id}/rates"].get.parameters.map(({ name, schema }) => [name, schema])),
     presets: properties.preset["x-presets"] ?? {},
   };
 }

@@ -10,7 +10,8 @@ const STEPS = {
   particles: "Simulate particles",
   coarsen: "Measure the modes",
   align: "Align the embryos",
-  learn: "Learn the model",
+  learn: "Learn the matrix",
+  flow: "Learn the flow",
   report: "Write the report",
 };
 

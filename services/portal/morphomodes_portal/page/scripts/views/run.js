@@ -10,6 +10,7 @@ import { follower } from "../events.js";
 import { actionButton, announce, onClick, showProblem } from "../feedback.js";
 import { STATES, aboutRun, bytes } from "../format.js";
 import { go, linkTo } from "../routes.js";
+import { flowPanel } from "./flow.js";
 import { showJob, showLine } from "./progress.js";
 import { reportFrame } from "./report.js";
 
@@ -86,6 +87,8 @@ class RunPage {
       fileList.append(element("li", {}, button, element("span", { className: "note" }, bytes(size))));
     }
     files.hidden = false;
+    const flow = this.run.inputs.find((input) => input.role === "flow");
+    if (flow) this.#view.flow.replaceChildren(await flowPanel(flow.id, this.editable, this.signal));
     report.replaceChildren(copyOf("loading").root);
     try {
       report.replaceChildren(await reportFrame(this.run.id, this.signal));
