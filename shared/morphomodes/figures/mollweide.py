@@ -39,10 +39,10 @@ def graticule() -> list[Floats]:
     return [project(line) for line in parallels + meridians]
 
 
-def pixels(rows: int) -> Floats:
-    """The unit vectors (rows, 2 rows, 3) of an image of the whole map, from its lower left corner."""
+def pixels(rows: int, zoom: float = 1.0) -> Floats:
+    """The unit vectors (rows, 2 rows, 3) of an image of the map or its enlarged middle, from the lower left."""
     v, u = (np.arange(rows) + 0.5) / rows * 2 - 1, (np.arange(2 * rows) + 0.5) / rows * 2 - 2
-    return unproject(u, v[:, None])
+    return unproject(u / zoom, v[:, None] / zoom)
 
 
 def unbroken(starts: Floats, ends: Floats) -> Bools:

@@ -74,6 +74,8 @@ def field_colours(field: str, signed: bool = False) -> Colormap:
 class Sheet:
     """A figure with slots for maps, row by row. Under their `height` is room for a key, and `note` inches more."""
 
+    zoom = 1.0
+
     def __init__(self, rows: int, columns: int, simulated: bool, *, wide: bool = False, note: float = 0.0) -> None:
         self._columns, width = columns, style.WIDTH if columns > 1 or wide else 5.8
         self.half_height = (width / columns - _GAP) / 4
@@ -106,8 +108,9 @@ class Sheet:
 
     def outline(self, slot: int) -> Ellipse:
         """Draw the edge and the graticule of a map, and return the edge."""
-        lines = [self.centre(slot) + self.half_height * line for line in mollweide.graticule()]
-        self.axes.add_collection(LineCollection(lines, colors=style.INK, alpha=0.13, linewidths=0.3), autolim=False)
+        lines = [self.centre(slot) + self.zoom * self.half_height * line for line in mollweide.graticule()]
+        graticule = LineCollection(lines, colors=style.INK, alpha=0.13, linewidths=0.3)
+        self.axes.add_collection(graticule, autolim=False).set_clip_path(self.edge(slot))
         edge = self.edge(slot, fill=False, edgecolor=style.GREY, linewidth=0.6, zorder=3)
         self.axes.add_artist(edge)
         return edge

@@ -4,6 +4,7 @@ from math import floor, log10
 from typing import Any
 
 from morphomodes.core.units import Units
+from morphomodes.flow.model import Flow, movement_of
 from morphomodes.flow.results import Measured
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -62,3 +63,9 @@ def measured(quantity: Measured, unit: str) -> str:
     value, error = quantity["value"], quantity["error"]
     digits = floor(log10(abs(value))) - floor(log10(error)) + 1 if value and error else 3
     return amount(f"{number(value, min(max(digits, 1), 3))} ± {number(error, 1)}", unit)
+
+
+def rounded_time(time: float, flow: Flow) -> float:
+    """To about a hundredth of the recording, since the peak of a smooth flow is no sharper."""
+    splines = movement_of(flow).drift.splines
+    return round(time, 2 - floor(log10(splines.end - splines.start) + 0.5)) + 0.0

@@ -9,8 +9,8 @@ from typing import Any
 import jinja2
 
 from morphomodes.core.progress import Progress
-from morphomodes.figures.wording import amount, number, percent
-from morphomodes.report import pictures
+from morphomodes.figures.wording import amount, clock, number, percent, rounded_time
+from morphomodes.report import flow_findings, pictures
 from morphomodes.report.globe import globe_data
 from morphomodes.report.run import Run
 from morphomodes.report.summary import RunSummary
@@ -30,6 +30,8 @@ def render_report(run: Run, summary: RunSummary, progress: Progress) -> str:
         turns=[(e.label, e.alignment["angle"]) for e in run.embryos if e.alignment and e.alignment["align_rotation"]],
         embryo_pictures=own,
         run_pictures=shared,
+        flow=run.flow and run.flow.flow,
+        flow_facts=flow_findings.facts(run.flow.flow) if run.flow else [],
         globe=globe_data(run),
         css=_text("report.css"),
         script="\n".join(map(_text, ("harmonics.js", "globe.js", "viewer.js"))),
@@ -67,6 +69,7 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters |= {"number": number, "percent": percent, "amount": amount, "settings": _settings}
+    environment.filters |= {"clock": clock, "rounded_time": rounded_time}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment.get_template("report.html")
 

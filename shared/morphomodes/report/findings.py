@@ -1,6 +1,7 @@
 """What a run shows, and what to beware of, in words that need no physics. Nothing within the noise is a finding."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import TypedDict
 
 import numpy as np
@@ -12,8 +13,9 @@ from morphomodes.coarsening.checks import gathering_matters
 from morphomodes.core.units import Units
 from morphomodes.data.modes import Modes
 from morphomodes.figures.wording import amount, at_time, counted, number, percent, period, span
+from morphomodes.flow.model import Flow
 from morphomodes.matrix.results import Score
-from morphomodes.report import noise_floor, simulation
+from morphomodes.report import flow_findings, noise_floor, simulation
 from morphomodes.report.methods import kernel_width
 from morphomodes.report.run import Embryo, Run
 
@@ -24,8 +26,7 @@ _MEANINGS = {
     1: "Polar order means more cells on one side of the embryo than on the other.",
     2: "Nematic order means cells gathered along a ring around the embryo, or at two opposite ends.",
 }
-_FIELD_NAMES = "(rho is the density, j1 the flow that gathers or spreads cells, and j2 the flow that swirls.)"
-_UNMEASURED = "This is a model's solution, not a measurement: it has no error bars, and is only as good as the model."
+_FIELD_NAMES = "(rho is the density, j1 the flux that gathers or spreads cells, and j2 the flux that swirls.)"
 _FLAWS = {
     "zero-field": "the flux is zero everywhere",
     "degenerate": "the flux vanishes along a whole line or patch",
@@ -42,14 +43,23 @@ class Finding(TypedDict):
 
 def findings(run: Run) -> list[Finding]:
     solutions = [(None, run.simulation)] if run.simulation else [(e.number, e.modes) for e in run.embryos if e.solved]
+    flux = _flow if run.flow is None else partial(_flux_beside, run.flow.flow)
     found = [
-        ("Simulation", whose, f"{_UNMEASURED} {simulation.what_was_simulated(modes, controlled=bool(run.pair))}")
+        (
+            "Simulation",
+            whose,
+            f"{simulation.caveat(modes)} {simulation.what_was_simulated(modes, controlled=bool(run.pair))}",
+        )
         for whose, modes in solutions
     ] + [
         (topic, embryo.number, describe(embryo) if topic == "Data" else _attributed(describe(embryo), embryo))
         for embryo in run.embryos
-        for topic, describe in (("Data", _data), ("Pattern", _pattern), ("Flow", _flow), ("Defects", _defects))
+        for topic, describe in (("Data", _data), ("Pattern", _pattern), ("Flow", flux), ("Defects", _defects))
     ]
+    if run.flow is not None:
+        of_flow = [("Movement", None, flow_findings.movement(run.flow)), ("Prediction", None, run.flow.flow.verdict)]
+        place = len(found) if solutions else int(len(run.embryos) == 1)  # after the one embryo's data
+        found[place:place] = of_flow
     if run.pair:
         found.insert(1, ("Effect", None, simulation.effect_in_words(*run.pair)))
     elif run.distances is not None:
@@ -69,7 +79,7 @@ def _attributed(text: str, embryo: Embryo) -> str:
 
 
 def inherited_warnings(run: Run) -> list[str]:
-    """Those of the embryos and of the model, each once. With several embryos, each says whose it is."""
+    """Those of the embryos, the flow and the model, each once. With several embryos, each says whose it is."""
     owners: dict[str, list[Embryo]] = {}
     for embryo in run.embryos:
         for warning in dict.fromkeys(embryo.modes.warnings):
@@ -77,12 +87,13 @@ def inherited_warnings(run: Run) -> list[str]:
     of_model = [each for each in (run.model.warnings if run.model else ()) if each not in owners]
     if not all(embryo.fit and embryo.fit.learned for embryo in run.embryos):
         of_model = [f"The model or its training data: {each}" for each in of_model]
-    return [_addressed(warning, embryos, run) for warning, embryos in owners.items()] + of_model
+    of_flow = [each for each in (run.flow.flow.warnings if run.flow else ()) if each not in owners]
+    return [_addressed(warning, embryos, run) for warning, embryos in owners.items()] + of_flow + of_model
 
 
 def new_warnings(run: Run) -> list[str]:
     """What only the analysis brings to light."""
-    warnings = []
+    warnings = list(run.flow.warnings) if run.flow else []
     bare = [
         embryo
         for embryo in run.embryos
@@ -213,6 +224,21 @@ def _flow(embryo: Embryo) -> str:
     return f"The flow {kind} the cells. {_swirl(embryo, share)}{_mismatch(embryo.modes)}"
 
 
+def _flux_beside(flow: Flow, embryo: Embryo) -> str:
+    """`_flow`, in words that keep the modes' flux apart from the flow model, which may see more or less than it."""
+    text = (
+        _flow(embryo).replace("The flow", "The modes' flux (density times velocity)", 1).replace("no flow", "no flux")
+    )
+    if embryo.solved or not flows(embryo.modes):
+        return text
+    weak, confirmed = _in_noise(embryo, "j1", "j2"), bool(flow.summary()["programs"])
+    if weak and confirmed:
+        return f"{text} The flow model does not depend on how evenly the cells were sampled, so it can see more."
+    if not weak and not confirmed:
+        return f"{text} That need not be a shared movement: cells that only wander also spread from dense places."
+    return text
+
+
 def _mismatch(modes: Modes) -> str:
     mismatch = modes.j1_mismatch
     if modes.j1 == "continuity" and (mismatch or 0) > _LARGE_MISMATCH and gathering_matters(modes):
@@ -238,10 +264,10 @@ def _swirl(embryo: Embryo, share: float) -> str:
 def _defects(embryo: Embryo) -> str:
     counts = embryo.counts["count"].drop_nulls()
     if not len(counts) or not flows(embryo.modes):
-        return "No frame has a flow with isolated still points, so there are no defects to count."
+        return "No frame has a flux with isolated still points, so there are no defects to count."
     text = (
-        f"The flow has {_usually(counts)} still points (defects) per frame, {_usually(embryo.counts_among_cells)} of "
-        "them among cells. Any flow on a sphere must have some, so their presence alone means nothing."
+        f"The flux has {_usually(counts)} still points (defects) per frame, {_usually(embryo.counts_among_cells)} of "
+        "them among cells. Any flux on a sphere must have some, so their presence alone means nothing."
     )
     if _in_noise(embryo, "j1", "j2"):
         return f"{text} Here their number and places are mostly noise."

@@ -11,8 +11,9 @@ from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
 from morphomodes.figures.wording import amount, clock, counted, number, span
 from morphomodes.matrix.model import Model
+from morphomodes.report.flow_findings import flow_methods
 from morphomodes.report.run import Run
-from morphomodes.report.simulation import simulation_record, what_was_simulated
+from morphomodes.report.simulation import by_flow, simulation_record, what_was_simulated
 from morphomodes.sphere.smoothing import half_width
 
 CITATION = (
@@ -54,6 +55,8 @@ def methods(run: Run) -> str:
         f"counted as among cells where the density was at least {LEAST_DENSITY:g} times its mean and {RIPPLE_HEIGHT:g} "
         "times the depth of the deepest negative truncation ripple, though no more than half the peak was required."
     )
+    if run.flow is not None:
+        sentences.append(flow_methods(run.flow.flow))
     if run.model is not None:
         sentences.append(_learning(run.model))
     return " ".join(filter(None, sentences))
@@ -145,7 +148,8 @@ def _compression(modes: Modes) -> str:
 def _errors(modes: Modes) -> str:
     if modes.replicates is None:
         return ""
-    return f"Sampling errors (one standard deviation) come from {len(modes.replicates)} random halves of the lineages."
+    errors = "The solution's errors" if by_flow(modes) else "Sampling errors"
+    return f"{errors} (one standard deviation) come from {len(modes.replicates)} random halves of the lineages."
 
 
 def _alignment(modes: Modes) -> str:

@@ -10,6 +10,10 @@ from matplotlib.figure import Figure
 
 from morphomodes import figures
 from morphomodes.figures import fit, series
+from morphomodes.figures.flow.curves import program_sheet, rate_panels
+from morphomodes.figures.flow.fates import fate_sheet
+from morphomodes.figures.flow.maps import field_sheet, line_sheet
+from morphomodes.figures.flow.matrices import matrix_panels
 from morphomodes.figures.maps import chosen_times
 from morphomodes.parameters.figures import MapParameters
 from morphomodes.report.run import Embryo, Run
@@ -62,6 +66,16 @@ def run_figures(run: Run) -> Iterator[Plan]:
     if len(run.embryos) > 1:
         named = [embryo.modes.replace(name=embryo.member.group or embryo.modes.name) for embryo in run.embryos]
         yield "comparison", partial(figures.embryo_comparison, named)
+    if tables := run.flow:
+        flow = tables.flow
+        yield "flow-maps", partial(field_sheet, flow, tables.fields, "speed")
+        if len(tables.programs):  # else these would only show noise
+            yield "flow-rates", partial(rate_panels, flow, tables.rates)
+            yield "flow-lines", partial(line_sheet, flow, tables.lines)
+            yield "flow-programs", partial(program_sheet, flow, tables.programs)
+            yield "flow-matrix", partial(matrix_panels, flow, tables.matrix)
+        yield "flow-fates", partial(fate_sheet, flow, tables.marks, tables.clouds, tables.fates)
+        yield "flow-dispersal", partial(figures.flow_dispersal_curve, flow)
     if run.model is not None:
         yield "matrix", partial(figures.coupling_matrix, run.model)
         yield "eigenvalues", partial(figures.eigenvalue_plane, run.model)

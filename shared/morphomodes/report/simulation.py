@@ -19,9 +19,22 @@ class Difference(TypedDict):
 
 
 def simulation_record(modes: Modes) -> Settings | None:
-    """What `Model.simulate` recorded, or None for modes that are not a model's solution."""
+    """What the `simulate` of a Flow or a Model recorded, or None for modes that are not a model's solution."""
     record = modes.provenance.get("simulate")
     return record if isinstance(record, dict) and "start_frame" in record else None
+
+
+def by_flow(modes: Modes) -> bool:
+    """Whether these modes are the solution of a flow, and not of a matrix."""
+    return simulation_record(modes) is not None and "learn_flow" in modes.provenance and "learn" not in modes.provenance
+
+
+def caveat(modes: Modes) -> str:
+    opening = "This is a model's solution, not a measurement:"
+    if by_flow(modes):
+        return f"{opening} its error bars show only how well the tracks determine the flow."
+    advice = " A matrix describes its own embryo, and does not predict a changed start: use the flow for that."
+    return f"{opening} it has no error bars, and is only as good as the model.{advice if changes(modes) else ''}"
 
 
 def changes(modes: Modes) -> list[str]:
@@ -45,14 +58,16 @@ def _vector(parts: Sequence[float]) -> str:
 def what_was_simulated(modes: Modes, *, controlled: bool) -> str:
     record = modes.provenance["simulate"]
     method = (modes.provenance.get("learn") or {}).get("method")
+    model = "flow" if by_flow(modes) else f"model{f' (method {method!r})' if method else ''}"
     text = (
-        f"A learned model{f' (method {method!r})' if method else ''} was started from frame {record['start_frame']} "
+        f"A learned {model} was started from frame {record['start_frame']} "
         f"(counted from 0) of {record['start'] or 'an embryo'}, and then ran on its own."
     )
     if not (done := changes(modes)):
         return f"{text} The start was not changed."
     control = " An unperturbed control ran from the same start, unchanged." if controlled else ""
-    return f"{text} The start was perturbed: {', and then '.join(done)}.{control}"
+    assumed = " Cells were assumed to keep their flow, but for any crowding that was fitted." if by_flow(modes) else ""
+    return f"{text} The start was perturbed: {', and then '.join(done)}.{control}{assumed}"
 
 
 def controlled_pair(embryos: Sequence[Modes]) -> tuple[Modes, Modes] | None:
@@ -105,7 +120,7 @@ def effect_in_words(perturbed: Modes, control: Modes) -> str:
         sentences.append(f"The difference is largest at {between}, with {percent(peak['density'])}.")
     if start["flux"] is not None:
         sentences.append(
-            f"The flow differs by {percent(start['flux'])} of its usual strength at the start, and by "
+            f"The flux differs by {percent(start['flux'])} of its usual strength at the start, and by "
             f"{percent(end['flux'])} at the end."
         )
     return " ".join([*sentences, "Each is a root mean square over the sphere."])

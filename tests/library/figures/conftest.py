@@ -1,7 +1,9 @@
+import numpy as np
 import pytest
 
 import morphomodes as mm
 from tests.support.browser import chromium, visit  # noqa: F401
+from tests.support.embryos import as_tracks, cap, observed
 
 
 @pytest.fixture(scope="session")
@@ -29,3 +31,21 @@ def report(tmp_path_factory, modes, model, cells):
     """The folder of a whole run, and its summary."""
     folder = tmp_path_factory.mktemp("report")
     return folder, mm.write_report(folder, [modes], model, [cells])
+
+
+@pytest.fixture(scope="session")
+def flow(cells):
+    return mm.learn_flow(cells)
+
+
+@pytest.fixture(scope="session")
+def wanderers():
+    """Cells that share no movement."""
+    steps = 0.02 * np.random.default_rng(0).normal(size=(12, 300, 3))
+    walks = cap(300) + np.cumsum(steps, axis=0)
+    return mm.preprocess(as_tracks(observed(walks / np.linalg.norm(walks, axis=2, keepdims=True))))
+
+
+@pytest.fixture(scope="session")
+def no_flow(wanderers):
+    return mm.learn_flow(wanderers)

@@ -45,12 +45,15 @@ def test_every_name_is_described():
 
 
 @pytest.mark.parametrize("name", FIGURES)
-def test_each_figure_is_drawn_whole_from_what_it_needs_and_says_that_it_is_simulated(name, modes, model, cells, study):
+def test_each_figure_is_drawn_whole_from_what_it_needs_and_says_that_it_is_simulated(
+    name, modes, model, cells, flow, study
+):
     awkward = modes.replace(units=AWKWARD, name="_$y^$")
     inputs = {
         "modes": [awkward, awkward],
         "model": dataclasses.replace(model, _embryo=model._embryo.replace(units=AWKWARD)),
         "cells": dataclasses.replace(cells, units=AWKWARD),
+        "flow": dataclasses.replace(flow, units=AWKWARD),
     }
     given = {need: inputs[need] for need in FIGURES[name].needs}
     if FIGURES[name].heavy:

@@ -12,24 +12,23 @@ from matplotlib.patches import Patch
 from morphomodes import analysis
 from morphomodes.core.units import DISPERSAL, RATE, SPEED, Unit
 from morphomodes.figures import style
-from morphomodes.figures.flow.maps import greatest
 from morphomodes.figures.flow.sheet import NO_FLOW, FlowSheet
 from morphomodes.figures.labels import moment, plain, scaled_unit, with_unit
 from morphomodes.figures.series import band, column
 from morphomodes.figures.sheet import field_colours
-from morphomodes.figures.wording import measured, percent
+from morphomodes.figures.wording import measured, percent, rounded_time
 from morphomodes.flow.model import Flow, movement_of
 from morphomodes.parameters.flow import FlowRateParameters
 
 _PANELS: dict[str, tuple[Unit, dict[str, str]]] = {
     "Speed": (SPEED, {"speed": ""}),
     "Area change (+ spreads)": (RATE, {"area_rate": ""}),
-    "Strain along its own axes": (RATE, {"extension_rate": "extension", "convergence_rate": "convergence"}),
+    "Strain, along any axis": (RATE, {"extension_rate": "extension", "convergence_rate": "convergence"}),
     "Rotation (+ anticlockwise)": (RATE, {"rotation_rate": ""}),
     "Speed on the body axes": (SPEED, {"extension_speed": "extension", "convergence_speed": "convergence"}),
     "Strain on the body axes": (RATE, {"lengthening_rate": "extension", "narrowing_rate": "convergence"}),
 }
-_MOST_PROGRAMS = 6
+_MOST_PROGRAMS, _LEAST_SHARE = 4, 0.01
 
 
 def flow_rate_curves(flow: Flow, parameters: FlowRateParameters | None = None, **options: Any) -> Figure:
@@ -67,7 +66,7 @@ def _from_zero(axes: Axes) -> None:
 
 
 def flow_program_maps(flow: Flow) -> Figure:
-    """Each program's pattern when it is strongest, beside its time course. Of more than six, the strongest are shown."""
+    """Each program's pattern at its peak, beside its time course: the four strongest, if they have 1% of the flow."""
     return program_sheet(flow, analysis.flow_programs(flow))
 
 
@@ -80,17 +79,19 @@ def program_sheet(flow: Flow, courses: pl.DataFrame) -> Figure:
         axes.set_yticks([])
         return style.finish(figure, flow.simulated)
     numbers = sorted(np.argsort([-each["share"] for each in programs])[:_MOST_PROGRAMS].tolist())
+    numbers = [index for index in numbers if programs[index]["share"] >= _LEAST_SHARE]
     peaks = [programs[index]["peak_time"] for index in numbers]
     fields = [analysis.flow_field(flow, t=t, program=index + 1) for index, t in zip(numbers, peaks, strict=True)]
-    sheet, (top, beyond) = FlowSheet(flow, len(numbers), 2), greatest(fields, "speed")
+    sheet = FlowSheet(flow, len(numbers), 2)
+    top, beyond = sheet.greatest(fields, "speed")
     sheet.scale("Speed", SPEED, 0, top, field_colours("flux"), "max" if beyond else "neither")
     factor, unit = scaled_unit(column(courses, "speed"), flow.units.spell(SPEED))
     low, high = (column(courses, "speed") + side * column(courses, "speed_error") for side in (-1, 1))
     for row, (index, t, field) in enumerate(zip(numbers, peaks, fields, strict=True)):
         sheet.colour(
-            2 * row, field, "speed", f"Program {index + 1} at its peak, {moment(float(f'{t:.4g}'), flow.units)}"
+            2 * row, field, "speed", f"Program {index + 1} at its peak, {moment(rounded_time(t, flow), flow.units)}"
         )
-        sheet.arrows(2 * row, field, greatest([field], "speed")[0])
+        sheet.arrows(2 * row, field, sheet.greatest([field], "speed")[0])
         above = sheet.figure.get_figheight() - sheet.centre(2 * row)[1] - sheet.half_height
         axes = style.place(sheet.figure, 4.25, above + 0.03, 2.8, 2 * sheet.half_height - 0.42)
         band(axes, courses.filter(program=index + 1), "speed", factor, color=style.INK)
@@ -99,12 +100,14 @@ def program_sheet(flow: Flow, courses: pl.DataFrame) -> Figure:
         title = f"{percent(programs[index]['share'])} of the flow"
         style.over_time(axes, column(courses, "t"), flow.units, title, with_unit("Speed", unit))
     sheet.entries["time course ± 1 s.d."] = Patch(facecolor=style.INK, alpha=0.22, linewidth=0)
-    omitted = f" The {len(numbers)} strongest of {len(programs)} are shown." * (len(numbers) < len(programs))
-    return sheet.finish(peaks[0], [f"Below zero, a program runs against its arrows.{omitted}"])
+    omitted = f" Not shown: {len(programs) - len(numbers)} weaker." * (len(numbers) < len(programs))
+    return sheet.finish(
+        peaks[0], [f"Arrows are scaled within each map. Below zero, a program runs against them.{omitted}"]
+    )
 
 
 def flow_dispersal_curve(flow: Flow) -> Figure:
-    """How fast cells scatter about the flow, as measured over each lag, beside the persistent random walk fitted to it."""
+    """How fast cells scatter about the flow over each lag, beside the persistent random walk fitted to that."""
     table, summary, units = analysis.flow_dispersal(flow), flow.summary(), flow.units
     figure, (axes,) = style.panels(1, 1, height=1.45, right=3.1)
     factor, unit = scaled_unit(column(table, "dispersal"), units.spell(DISPERSAL))
@@ -113,7 +116,7 @@ def flow_dispersal_curve(flow: Flow) -> Figure:
         style.remark(axes, "the tracks are too short to show it")
         return style.finish(figure, flow.simulated)
     lags = np.linspace(0, column(table, "lag").max(), 100)
-    walk = movement_of(flow).wandering.after(lags) * flow.radius**2
+    walk = movement_of(flow).wandering.after(lags) * movement_of(flow).wandering_radius ** 2
     entries = [
         (
             band(axes, table, "dispersal", factor, "lag", color=style.INK, marker="o", markersize=2, linewidth=0),

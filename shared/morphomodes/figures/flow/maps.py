@@ -1,7 +1,5 @@
 """Maps of how fast the tissue moves and deforms, and of the lines at which it parts and gathers."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
@@ -26,7 +24,6 @@ _RATES = {
     "rotation_rate": ("Rotation, in radians", "Red tissue turns anticlockwise, seen from outside."),
 }
 _VAGUE_AXIS = 20  # degrees
-_SCALED = 0.99  # of the values: the rest lie mostly at the edge of the data
 
 
 def map_times(flow: Flow, times: ArrayLike | None, count: int) -> Floats:
@@ -46,16 +43,9 @@ def flow_maps(flow: Flow, times: ArrayLike | None = None, quantity: FlowQuantity
     return field_sheet(flow, fields, quantity)
 
 
-def greatest(tables: Sequence[pl.DataFrame], name: str) -> tuple[float, bool]:
-    """The end of a colour scale, and whether any value lies beyond it."""
-    sizes = np.abs(np.concatenate([column(table, name) for table in tables]))
-    top = float(np.quantile(sizes, _SCALED)) if len(sizes) else 0.0
-    return top, bool((sizes > top).any())
-
-
 def field_sheet(flow: Flow, fields: dict[float, pl.DataFrame], quantity: FlowQuantity) -> Figure:
     sheet = FlowSheet(flow, *style.grid_shape(len(fields)))
-    top, beyond = greatest(list(fields.values()), quantity)
+    top, beyond = sheet.greatest(list(fields.values()), quantity)
     if quantity == "speed":
         sheet.scale("Speed", SPEED, 0, top, field_colours("flux"), "max" if beyond else "neither")
     else:
@@ -75,7 +65,7 @@ def field_sheet(flow: Flow, fields: dict[float, pl.DataFrame], quantity: FlowQua
 
 def _axes_of_extension(sheet: FlowSheet, slot: int, few: pl.DataFrame) -> None:
     sure = column(few, "extension_angle_error") < _VAGUE_AXIS
-    sheet.strokes(slot, few, "extension_", np.full(len(few), 0.75), sure, headed=False)
+    sheet.strokes(slot, few, "extension_", np.full(len(few), 0.75 * sheet.confirmed), sure, headed=False)
     for label, colour in (("axis of extension", FLOW), (f"axis uncertain by over {_VAGUE_AXIS}°", UNSURE)):
         sheet.entries[label] = Line2D([], [], color=colour, linewidth=0.9)
 
@@ -87,7 +77,7 @@ def flow_line_maps(flow: Flow, start: float | None = None, end: float | None = N
 
 def line_sheet(flow: Flow, lines: pl.DataFrame) -> Figure:
     sheet, inside = FlowSheet(flow, 1, 2), lines.filter(~pl.col("leaves_data"))
-    top, beyond = greatest([inside], "exponent")
+    top, beyond = sheet.greatest([inside], "exponent")
     extend = ("neither", "max", "min", "both")[beyond + 2 * bool((inside["exponent"] < 0).any())]
     sheet.scale("Lyapunov exponent", RATE, 0, top, field_colours("exponent"), extend)
     times = lines["t"].unique(maintain_order=True).to_list() or [float(sheet.movement.times[0])]

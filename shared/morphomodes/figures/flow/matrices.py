@@ -29,7 +29,7 @@ def matrix_panels(flow: Flow, table: pl.DataFrame) -> Figure:
     clear = np.abs(rates) > np.maximum(CLEAR * column(table, "rate_error"), 1e-9 * np.abs(rates).max())
     levels, low, high = signed_logarithm(np.where(clear, rates, 0).reshape(-1, size, size))
     columns, degrees = min(len(times), 3), np.arange(round(size**0.5))
-    figure = style.canvas(-(-len(times) // columns) * (_SIDE + 0.7) + 0.15, columns * _PITCH + 0.84)
+    figure = style.canvas(-(-len(times) // columns) * (_SIDE + 0.7) + 0.2, columns * _PITCH + 0.84)
     for index, (t, own) in enumerate(zip(times, levels, strict=True)):
         row, place = divmod(index, columns)
         axes = style.place(figure, 0.42 + place * _PITCH, 0.28 + row * (_SIDE + 0.7), _SIDE, _SIDE)
@@ -44,4 +44,6 @@ def matrix_panels(flow: Flow, table: pl.DataFrame) -> Figure:
         style.describe(axes, moment(t, flow.units), *labels, indent=0.18)
     unit = f"{with_unit('Rate', plain(flow.units.rate, 16))}; white is within the noise"
     logarithmic_bar(figure, image, unit, (columns * _PITCH + 0.08, 0.28, 0.09, _SIDE), low, high)
+    note = "Where no cells were seen, the flow is a guess."
+    figure.text(0.2 / figure.get_figwidth(), 0.06 / figure.get_figheight(), note, fontsize=6, color=style.GREY)
     return style.finish(figure, flow.simulated)

@@ -1,7 +1,6 @@
 """Mollweide maps of a flow's chart, which are grey where and when no cells were seen."""
 
 from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,11 @@ from matplotlib.colors import Colormap, Normalize, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from scipy.spatial import KDTree
 
-from morphomodes.core.arrays import Bools, Floats, Ints
+from morphomodes.core.arrays import Bools, Floats
 from morphomodes.core.units import Unit
-from morphomodes.figures import mollweide, style
+from morphomodes.figures import style
+from morphomodes.figures.flow.framing import Framing
 from morphomodes.figures.labels import plain, scaled_unit, with_unit
 from morphomodes.figures.sheet import FLOW, KEY, Sheet, arrowheads
 from morphomodes.figures.streamlines import even_points
@@ -30,7 +29,8 @@ CLEAR = 2.0
 """Standard errors by which a value must differ from zero."""
 NO_FLOW = "Hidden lineages confirm no flow: take any pattern here as noise."
 
-_ROWS, _BLUR = 150, 0.04  # pixels over a map's height, and the radians over which patches blend
+_SCALED = 0.99  # of the values: the rest lie mostly at the edge of the data
+_SLIGHT = 0.1  # radians, or strain, over the whole recording
 _SPACING = 0.13  # inches between arrows
 
 
@@ -38,23 +38,27 @@ def vectors(table: pl.DataFrame, prefix: str = "") -> Floats:
     return table.select(pl.col(f"{prefix}{axis}").cast(pl.Float64) for axis in "xyz").to_numpy()
 
 
-@cache
-def _blend() -> tuple[Ints, Floats]:
-    """For each pixel, the nearest patches and their weights."""
-    distances, patches = KDTree(patch_centres()).query(mollweide.pixels(_ROWS), 8)
-    weights = np.exp(-((distances / _BLUR) ** 2) / 2)
-    return np.asarray(patches), weights / weights.sum(axis=-1, keepdims=True)
-
-
 class FlowSheet(Sheet):
     """`finish` adds the key: a colour bar if there is a scale, the legend, and how the maps lie in the microscope."""
 
-    def __init__(self, flow: Flow, rows: int, columns: int) -> None:
+    def __init__(self, flow: Flow, rows: int, columns: int, including: Sequence[Floats] = ()) -> None:
         super().__init__(rows, columns, flow.simulated, note=0.28)
         self.flow, self.movement = flow, movement_of(flow)
+        self.confirmed = bool(len(self.movement.programs.shares))
+        self.framing = Framing.of(self.movement.coverage, np.vstack([np.empty((0, 3)), *including]))
+        self.zoom = self.framing.zoom
         self.entries: dict[str, Artist] = {"no cells seen": Patch(facecolor=UNSEEN)}
         self._colours: ScalarMappable | None = None
         self._factor = 1.0
+
+    def greatest(self, tables: Sequence[pl.DataFrame], name: str) -> tuple[float, bool]:
+        """The end of a colour scale, and whether any value lies beyond it. Noise alone must not fill the scale."""
+        sizes = np.abs(np.concatenate([table[name].to_numpy() for table in tables]))
+        top = float(np.quantile(sizes, _SCALED)) if len(sizes) else 0.0
+        if not self.confirmed:
+            slight = _SLIGHT * (self.flow.radius if name == "speed" else 1) / np.ptp(self.movement.coverage.edges)
+            top = max(5 * top, float(slight))
+        return top, bool((sizes > top).any())
 
     def scale(self, name: str, unit: Unit, low: float, high: float, colours: Colormap, extend: str = "neither") -> None:
         self._factor, spelled = scaled_unit([low, high], self.flow.units.spell(unit))
@@ -68,7 +72,7 @@ class FlowSheet(Sheet):
 
     def place(self, slot: int, directions: Floats) -> Floats:
         """In inches."""
-        return self.centre(slot) + self.half_height * mollweide.project(directions)
+        return self.centre(slot) + self.half_height * self.framing.project(directions)
 
     def cover(self, slot: int, t: float, title: str) -> None:
         """A map that is white where cells were seen."""
@@ -81,7 +85,7 @@ class FlowSheet(Sheet):
         self._paint(slot, values, self._colours, title)
 
     def _paint(self, slot: int, values: Floats, colours: ScalarMappable | None, title: str) -> None:
-        patches, weights = _blend()
+        patches, weights = self.framing.blend
         seen = np.sum(weights * np.isfinite(values)[patches], axis=-1)
         shown = np.sum(weights * np.nan_to_num(values)[patches], axis=-1) / np.maximum(seen, 1e-12)
         painted = np.ones(3) if colours is None else colours.to_rgba(shown)[..., :3]
@@ -92,7 +96,7 @@ class FlowSheet(Sheet):
 
     def thinned(self, table: pl.DataFrame) -> pl.DataFrame:
         """Rows that lie evenly, and far enough apart for an arrow each."""
-        wanted = patch_of(even_points(round(2 * np.pi * (self.half_height / _SPACING) ** 2)))
+        wanted = patch_of(even_points(round(2 * np.pi * (self.zoom * self.half_height / _SPACING) ** 2)))
         return table.filter(np.isin(patch_of(self.chart(table)), wanted))
 
     def strokes(self, slot: int, table: pl.DataFrame, along: str, sizes: Floats, sure: Bools, *, headed: bool) -> None:
@@ -105,7 +109,7 @@ class FlowSheet(Sheet):
         kept = (lengths < 0.01) & (sizes > 0.02)  # a longer step has crossed the map's edge
         halves *= (0.5 * _SPACING * sizes / np.maximum(lengths, 1e-300))[:, None]
         segments = np.stack([middles - halves, middles + halves], axis=1)[kept]
-        colours = np.where(sure[kept, None], to_rgb(FLOW), to_rgb(UNSURE))
+        colours = np.where(sure[kept, None] & self.confirmed, to_rgb(FLOW), to_rgb(UNSURE))
         drawn = LineCollection(list(segments), colors=colours, linewidths=0.6 if headed else 0.9, snap=False)
         self.axes.add_collection(drawn, autolim=False)
         if headed:
@@ -129,16 +133,17 @@ class FlowSheet(Sheet):
         entries = [(artist, label) for label, artist in self.entries.items()]
         corner = (left / width, 1 - (self.height + 0.06) / height)
         style.legend(self.figure, entries, int((width - left) / 1.9), loc="upper left", bbox_to_anchor=corner)
-        notes = [*notes, *([] if len(self.movement.programs.shares) else [NO_FLOW])]
+        notes = [*notes, *([] if self.confirmed else [NO_FLOW])]
         text = "\n".join(filter(None, [self._orientation(t), " ".join(notes)]))
         self.axes.text(0.2, height - self.height - KEY + 0.06, text, va="top", fontsize=6, color=style.GREY)
         return self.figure
 
     def _orientation(self, t: float) -> str:
         surface = self.movement.surface
-        rays = surface.vectors(np.eye(3), np.eye(3), t)
+        rays = surface.vectors(self.framing.turn, self.framing.turn, t)
         middle, right, top = (
             f"({', '.join(number(round(part, 2)) for part in ray / np.linalg.norm(ray))})" for ray in rays
         )
-        around = amount(number(2 * np.pi * float(surface.radius(t)), 2), plain(self.flow.units.length, 12))
-        return f"In the tracks' x, y, z the top faces {top}, the middle {middle}, halfway to the right {right}. Equator: {around}."
+        around = amount(number(2 * np.pi * float(surface.radius(t)) / self.zoom, 2), plain(self.flow.units.length, 12))
+        faces = f"the middle faces {middle}, up is {top} and right is {right}"
+        return f"In the tracks' x, y, z, {faces}. {'Enlarged; width' if self.zoom > 1 else 'Width'}: {around}."
