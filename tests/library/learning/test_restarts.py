@@ -2,12 +2,16 @@
 
 import numpy as np
 import pytest
+import torch
 from scipy.linalg import expm
 
 import morphomodes as mm
 from morphomodes.analysis.fit import Fit
 from morphomodes.data.layout import Layout
 from morphomodes.matrix.frame_split import FrameSplit
+from morphomodes.matrix.learning import objective
+from morphomodes.matrix.learning.propagation import doublings
+from morphomodes.matrix.learning.shooting import Shots
 from morphomodes.matrix.restarts import pooled_restart, restart
 from morphomodes.matrix.system import System
 from morphomodes.matrix.verdict import CHANGED_START_ERROR, warnings_of
@@ -82,3 +86,25 @@ def test_a_model_of_the_first_release_has_no_restart_error_until_it_is_scored():
     worst = model.score(modes)["restart"]["worst"]["rho"]
     [warning] = changed_start_warnings(model.simulate(remove_share=0.1))
     assert float(warning.split("up to ")[1].split("%")[0]) == pytest.approx(100 * worst, abs=0.5)
+
+
+def test_shots_are_the_models_own_trajectories_from_the_data_at_later_nodes():
+    steps, random = 63, torch.Generator().manual_seed(1)
+    data = torch.randn(70, 2, 3, generator=random, dtype=torch.float64)
+    propagator = torch.linalg.matrix_exp(torch.randn(3, 3, generator=random, dtype=torch.float64) / steps)
+    ends = torch.tensor([steps, 30])
+    shots = Shots.of(data, (torch.arange(70)[:, None] <= ends).double())
+    expected = torch.zeros(3, dtype=torch.float64)
+    for shot, length in enumerate(shots.lengths.tolist()):
+        embryo = shot // shots.each
+        first = int(ends[embryo]) - length
+        for later in range(0, length + 1, shots.stride):
+            state = torch.linalg.matrix_power(propagator, later) @ data[first, embryo]
+            expected += (state - data[first + later, embryo]).square() * shots.stride / shots.each
+    torch.testing.assert_close(shots.distances(shots.path(doublings(propagator, steps + 1))), expected)
+
+
+def test_multiple_shooting_lowers_the_restart_error(gastrula, gastrula_model, monkeypatch):
+    monkeypatch.setattr(objective, "SHOOTING", 0.0)
+    single, multiple = (model.summary()["restart"]["worst"]["rho"] for model in (mm.learn(gastrula), gastrula_model))
+    assert multiple < 0.7 * single

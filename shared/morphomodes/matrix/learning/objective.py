@@ -5,7 +5,7 @@ entries. Everything is measured against the misfit of the current model. The pen
 firmly, and fade as the model comes to explain the data: they do not bias a system that the model can represent.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import exp, inf
 from typing import Self
 
@@ -20,6 +20,8 @@ from morphomodes.matrix.learning.propagation import identity, roll_out, summed_c
 RIDGE = 1e-6
 DAMPING = 1e-5
 """Added to the Hessian alone, it keeps steps where the quadratic model holds."""
+SHOOTING = 1.0
+"""The weight of the trajectories that start at later nodes, all together, beside the one from the first node."""
 
 _EXACT = 1e-10  # a squared relative error that counts as none: the data is rounded, and may have been interpolated
 _SHARED = 0.1  # this much of the mean misfit is added to each field's, so that no one field takes all the weight
@@ -42,12 +44,29 @@ class Objective:
     """The rate, per span, at which solutions are pressed to decay. None lets them grow."""
     ridge: Tensor | float = RIDGE
     """The weight of each entry's square."""
+    shooting: float = 0.0
+    """The weight of the trajectories that start at later nodes."""
 
     @classmethod
     def around(cls, problem: Problem, matrix: Tensor, starts: Tensor, margin: float | None = 0.0) -> Self:
         """The objective for the next steps from this model, whose trajectories began at `starts`."""
         weights, missed = weigh(problem, problem.path(matrix, starts))
         return cls(problem, weights, _fitted_starts(problem, matrix, weights, missed), missed, margin)
+
+    def with_shots(self, matrix: Tensor) -> Self:
+        """The objective with multiple shooting, for the model that it was set around.
+
+        As the misfit comes down to white noise the shots fade, or false couplings would cancel the noise in their
+        starts.
+        """
+        problem = self.problem
+        white = torch.minimum(problem.jitter, self.missed) @ self.weights / (self.missed @ self.weights)
+        shooting = SHOOTING * float((1 - 2 * white).nan_to_num(0.0).clamp(min=0))
+        if not shooting:
+            return self
+        misfits = problem.misfits(problem.path(matrix, self.starts), problem.training)
+        weights = _weights(problem, misfits + shooting * problem.shot_misfits(matrix))
+        return replace(self, weights=weights, shooting=shooting)
 
     @property
     def disturbance(self) -> Tensor:
@@ -63,7 +82,11 @@ class Objective:
 
     def __call__(self, matrix: Tensor) -> Tensor:
         powers = self.problem.powers(matrix, self.problem.steps + 1)
-        return self.misfit(roll_out(powers, self.starts, self.problem.steps + 1)) + self.penalty(matrix, powers)
+        loss = self.misfit(roll_out(powers, self.starts, self.problem.steps + 1)) + self.penalty(matrix, powers)
+        return loss + self.shot_misfit(self.problem.shots.path(powers)) if self.shooting else loss
+
+    def shot_misfit(self, path: Tensor) -> Tensor:
+        return self.shooting * self.problem.shots.distances(path) @ self.weights
 
     def misfit(self, path: Tensor) -> Tensor:
         distances = (path - self.problem.data[: len(path)]).square() @ self.weights
@@ -80,6 +103,9 @@ class Objective:
         problem = self.problem
         starts = torch.cat([self.starts, torch.diag(self.disturbance.sqrt())])
         lengths = torch.cat([(problem.training.sum(0) - 1) / problem.steps, torch.ones_like(self.missed)])
+        if self.shooting:
+            starts = torch.cat([starts, problem.shots.data[0] * (self.shooting / problem.shots.each) ** 0.5])
+            lengths = torch.cat([lengths, problem.shots.lengths.double() / problem.steps])
         weights, ridge = self.weights * problem.steps, 2 * (RIDGE + DAMPING)
         return Curvature(matrix, problem.rows, starts, lengths, weights, problem.intervals, ridge)
 
@@ -88,16 +114,19 @@ class Objective:
 
 
 def weigh(problem: Problem, path: Tensor) -> tuple[Tensor, Tensor]:
-    """The weights (modes,) at which this path's misfit is 1, and the variance (modes,) of that misfit.
-
-    A field's weight is about the inverse of its misfit, as in maximum likelihood, so that a field of pure noise does
-    not bend the others.
-    """
+    """The weights (modes,) at which this path's misfit is 1, and the variance (modes,) of that misfit."""
     misfits = problem.misfits(path, problem.training).nan_to_num(1.0).clamp(_EXACT, 1.0)
-    trust = 1 / (misfits + _SHARED * misfits.mean())
     per_mode = problem.relative.sum(1) * problem.training.sum()
     missed = torch.where(per_mode > 0, misfits / per_mode, 0.0) @ (problem.relative > 0).double()
-    return (trust / (trust @ misfits)) @ problem.relative, missed
+    return _weights(problem, misfits), missed
+
+
+def _weights(problem: Problem, misfits: Tensor) -> Tensor:
+    """About the inverse of each field's misfit, as in maximum likelihood, so that pure noise bends no other field."""
+    misfits = misfits.nan_to_num(1.0).clamp(_EXACT, 1.0)
+    trust = 1 / (misfits + _SHARED * misfits.mean())
+    weights: Tensor = (trust / (trust @ misfits)) @ problem.relative
+    return weights
 
 
 def base_price(problem: Problem) -> float:
@@ -105,9 +134,10 @@ def base_price(problem: Problem) -> float:
     return 2e-3 * (72 / (problem.layout.size - 1))
 
 
-def criterion(problem: Problem, path: Tensor, terms: int) -> float:
-    """What chooses between models: the log of the misfit on the training and validation frames, plus their price."""
-    misfits = problem.misfits(path, problem.training + problem.validation)[problem.relative.any(1)] + _EXACT
+def criterion(problem: Problem, path: Tensor, shot_misfits: Tensor, terms: int) -> float:
+    """What chooses between models: the log of the misfit, with validation frames and shots, plus the terms' price."""
+    misfits = problem.misfits(path, problem.training + problem.validation) + SHOOTING * shot_misfits
+    misfits = misfits[problem.relative.any(1)] + _EXACT
     return comparable((misfits + _SHARED * misfits.mean()).log().mean()) + base_price(problem) * terms
 
 

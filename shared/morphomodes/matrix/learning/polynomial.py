@@ -53,6 +53,15 @@ class Polynomial:
 
     def path(self, nodes: int, substeps: int) -> Tensor:
         """The trajectories (nodes, embryos, modes) from the data's first node."""
+        return self._solved(self.problem.data[0], nodes, substeps)
+
+    def path_and_shots(self, nodes: int, substeps: int) -> tuple[Tensor, Tensor]:
+        """That path, and the states of the problem's shots at their meetings, in one solve."""
+        shots, first = self.problem.shots, self.problem.data[0]
+        both = self._solved(torch.cat([first, shots.data[0]]), nodes, substeps)
+        return both[:, : len(first)], both[:: shots.stride, len(first) :][: len(shots.data)]
+
+    def _solved(self, starts: Tensor, nodes: int, substeps: int) -> Tensor:
         i, j, k = self.terms[~self.linear].T
         transposed = self.matrix.T
         spread = torch.nn.functional.one_hot(i, len(transposed)) * self.values[~self.linear, None]
@@ -60,7 +69,7 @@ class Polynomial:
         def rate(_: Tensor, states: Tensor) -> Tensor:
             return torch.addmm(states @ transposed, states.index_select(1, j) * states.index_select(1, k), spread)
 
-        return _solve(self.problem, rate, self.problem.data[0], nodes, substeps)
+        return _solve(self.problem, rate, starts, nodes, substeps)
 
     def hessian(self, weights: Tensor, substeps: int) -> Tensor:
         """The Gauss-Newton Hessian of the misfit, from the trajectories' sensitivities to each term."""

@@ -14,6 +14,7 @@ from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
 from morphomodes.matrix.frame_split import FrameSplit
 from morphomodes.matrix.learning.propagation import doublings, exponential, roll_out
+from morphomodes.matrix.learning.shooting import Shots
 from morphomodes.matrix.system import continuity_matrix
 from morphomodes.parameters.learning import LearnParameters
 
@@ -53,6 +54,10 @@ class Problem:
     def rows(self) -> Tensor:
         """The rows that have free entries."""
         return self.free.any(1).nonzero()[:, 0]
+
+    @cached_property
+    def shots(self) -> Shots:
+        return Shots.of(self.data, self.training)
 
     @cached_property
     def jitter(self) -> Tensor:
@@ -106,6 +111,10 @@ class Problem:
         """Each field's squared distance from the data on these nodes, relative to its size on the training nodes."""
         distances = torch.einsum("te,tem->m", nodes[: len(path)], (path - self.data[: len(path)]).square())
         return self.relative @ distances
+
+    def shot_misfits(self, matrix: Tensor) -> Tensor:
+        """The same of the trajectories that start at later nodes."""
+        return self.relative @ self.shots.distances(self.shots.path(self.powers(matrix, self.steps + 1)))
 
 
 def pose(embryos: Sequence[Modes], splits: Sequence[FrameSplit], scales: Floats, chosen: LearnParameters) -> Problem:

@@ -35,7 +35,7 @@ def fit_quadratic(problem: Problem, max_terms: int, max_products: int, progress:
     most = max_terms - int(problem.fixed.count_nonzero())
     joint, correction = _proposals(problem, linear.matrix, most, max_products)
     best = correction.only(correction.linear)
-    to_beat = criterion(problem, problem.path(linear.matrix), len(best.terms))
+    to_beat = criterion(problem, problem.path(linear.matrix), problem.shot_misfits(linear.matrix), len(best.terms))
     for proposal, report in ((joint, part(progress, 0.5, 0.75)), (correction, part(progress, 0.75, 1.0))):
         if proposal.linear.all() or (proposal is joint and _judged(proposal, bounded=False) > to_beat + 3):
             continue
@@ -82,19 +82,24 @@ def _refined(model: Polynomial, progress: Progress, *, penalised: bool) -> Polyn
     nodes = problem.steps + 1
     weights, missed = weigh(problem, model.path(nodes, substeps))
     objective = Objective(problem, weights, problem.data[0], missed, 0.0)
+    if penalised:
+        objective = objective.with_shots(model.matrix)
 
     def fitted(start: Polynomial, hessian: Tensor, report: Progress) -> Polynomial:
         def loss(values: Tensor) -> Tensor:
             report("fitting the quadratic model", 0.0)
             trial = replace(start, values=values)
-            misfit, matrix = objective.misfit(trial.path(nodes, substeps)), trial.matrix
-            return misfit + objective.penalty(matrix, problem.powers(matrix, nodes)) if penalised else misfit
+            if not penalised:
+                return objective.misfit(trial.path(nodes, substeps))
+            path, shots = trial.path_and_shots(nodes, substeps)
+            penalty = objective.penalty(trial.matrix, problem.powers(trial.matrix, nodes))
+            return objective.misfit(path) + objective.shot_misfit(shots) + penalty
 
         descent = bfgs(loss, start.values, pruning.solver(hessian), 1e-3)
         return replace(start, values=last(descent, start.values, _ITERATIONS))
 
     def curvature(at: Polynomial) -> Tensor:
-        hessian = at.hessian(weights, substeps)
+        hessian = at.hessian(objective.weights, substeps)
         if penalised:
             # Without the penalties' curvature, damping terms that the data never excites would seem to be free.
             linear, (i, j, _) = at.linear.nonzero(), at.terms[at.linear].T
@@ -114,8 +119,8 @@ def _refined(model: Polynomial, progress: Progress, *, penalised: bool) -> Polyn
 def _judged(model: Polynomial, *, bounded: bool) -> float:
     """The criterion that chooses between models; with `bounded`, infinite for one that blows up after the data."""
     problem, nodes = model.problem, len(model.problem.data)
-    path = model.path((GROWTH_SPANS + 1) * nodes if bounded else nodes, model.substeps())
+    path, shots = model.path_and_shots((GROWTH_SPANS + 1) * nodes if bounded else nodes, model.substeps())
     reached, seen = ((states.square() @ problem.relative.sum(0)).max().sqrt() for states in (path, problem.data))
     if bounded and not reached < BOUND / 2 * seen:
         return inf
-    return criterion(problem, path[:nodes], len(model.terms))
+    return criterion(problem, path[:nodes], problem.relative @ problem.shots.distances(shots), len(model.terms))

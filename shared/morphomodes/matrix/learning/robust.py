@@ -45,7 +45,8 @@ class Candidate:
 
     @cached_property
     def criterion(self) -> float:
-        return criterion(self.problem, self.problem.path(self.matrix, self.starts), self.size)
+        problem = self.problem
+        return criterion(problem, problem.path(self.matrix, self.starts), problem.shot_misfits(self.matrix), self.size)
 
     @cached_property
     def grows(self) -> bool:
@@ -62,7 +63,7 @@ class Candidate:
         return bool((misfits <= (_NOISE_SHARE**2 * noise).clamp(max=_SMALL_ERROR**2)).all())
 
     def objective(self, margin: float | None = 0.0) -> Objective:
-        return Objective.around(self.problem, self.matrix, self.starts, margin)
+        return Objective.around(self.problem, self.matrix, self.starts, margin).with_shots(self.matrix)
 
 
 def fit_robust(problem: Problem, max_terms: int, progress: Progress) -> Fit:
