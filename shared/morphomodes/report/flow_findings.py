@@ -26,7 +26,8 @@ def movement(tables: FlowTables) -> str:
 
 
 def _peaks(tables: FlowTables) -> list[str]:
-    found, rates, units = [], tables.rates[inner(len(tables.rates))], tables.flow.units
+    found: list[str] = []
+    rates, units = tables.rates[inner(len(tables.rates))], tables.flow.units
     for name, subject in _PEAKS.items():
         if name in rates and len(top := rates.filter(pl.col(name) == pl.col(name).max())):
             t, value, error = top.select("t", name, f"{name}_error").row(0)

@@ -31,7 +31,11 @@ def test_a_flow_adds_its_findings_tables_and_methods(tmp_path, modes, model, flo
     assert tuple(map(float, stated.groups())) == pytest.approx(peak, rel=0.05)
     assert finding(summary, "Flow").startswith("The modes' flux")
     assert page.index('<section id="flow-model"') < page.index('<section id="model"')
-    assert [words for words in ("Cells stay", "Follow the neighbours", "keep their flow", "Restarted, at worst") if words not in page] == []
+    assert [
+        words
+        for words in ("Cells stay", "Follow the neighbours", "keep their flow", "Restarted, at worst")
+        if words not in page
+    ] == []
     assert f"{flow.summary()['hidden_clones']['clones']} clones hidden" in summary["methods"]
     assert (summary["units"]["flow_columns"]["x"], "x" in summary["units"]["columns"]) == ("µm", False)
 
@@ -46,6 +50,7 @@ def test_wandering_is_not_reported_as_movement(tmp_path, wanderers, no_flow):
     assert "fastest" not in said
 
 
+@pytest.mark.slow
 def test_a_tiny_embryo_gets_its_figures_and_the_flows_warnings(tmp_path, tiny):
     modes, flow = tiny
     summary = mm.write_report(tmp_path, modes, flow=dataclasses.replace(flow, warnings=(*modes.warnings, "Its own.")))
@@ -54,6 +59,7 @@ def test_a_tiny_embryo_gets_its_figures_and_the_flows_warnings(tmp_path, tiny):
     assert len(set(summary["warnings"])) == len(summary["warnings"])
 
 
+@pytest.mark.slow
 def test_several_embryos_share_the_flows_tables_which_repeat_exactly(tmp_path, tiny):
     modes, flow = tiny
     files = [quick(tmp_path / run, [modes, modes], flow=flow)["files"] for run in "ab"][-1]
@@ -61,6 +67,7 @@ def test_several_embryos_share_the_flows_tables_which_repeat_exactly(tmp_path, t
     assert [f for f in files if (tmp_path / "a" / f).read_bytes() != (tmp_path / "b" / f).read_bytes()] == []
 
 
+@pytest.mark.slow
 def test_axes_that_mark_no_meridian_cost_a_warning_and_not_the_report(tmp_path, tiny):
     summary = quick(tmp_path, tiny[0], flow=tiny[1], dorsal=(1, 0, 0), body_axis=(2, 0, 0))
     assert "`dorsal` lies along the body axis" in " ".join(summary["warnings"])
