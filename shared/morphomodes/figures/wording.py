@@ -59,10 +59,10 @@ def period(first: float, last: float, units: Units) -> str:
 
 
 def measured(quantity: Measured, unit: str) -> str:
-    """`8.8 ± 0.3 µm²/min`, with no more digits than the error allows, and three at most."""
+    """`8.8 ± 0.3 µm²/min`, with no more digits than the error allows, and four at most."""
     value, error = quantity["value"], quantity["error"]
     digits = floor(log10(abs(value))) - floor(log10(error)) + 1 if value and error else 3
-    return amount(f"{number(value, min(max(digits, 1), 3))} ± {number(error, 1)}", unit)
+    return amount(f"{number(value, min(max(digits, 1), 4))} ± {number(error, 1)}", unit)
 
 
 def rounded_time(time: float, flow: Flow) -> float:

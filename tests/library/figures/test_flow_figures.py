@@ -108,4 +108,4 @@ def test_a_request_that_a_flow_cannot_meet_says_why(northern, name, options, mes
 def test_a_value_has_the_digits_that_its_error_allows():
     pairs = ((8.76, 0.31), (123.4, 22), (0.51234, 1e-5), (0, 0))
     said = [measured({"value": value, "error": error}, "s") for value, error in pairs]
-    assert said == ["8.8 ± 0.3 s", "120 ± 20 s", "0.512 ± 1×10⁻⁵ s", "0 ± 0 s"]
+    assert said == ["8.8 ± 0.3 s", "120 ± 20 s", "0.5123 ± 1×10⁻⁵ s", "0 ± 0 s"]
