@@ -152,7 +152,7 @@ def _table(learned: "mm.Flow", table: Question, options: dict[str, Any]) -> "pl.
     if table == "fates" and (lost := rows["leaves_data"].sum()):
         warning = (
             f"{lost} of {len(rows)} paths pass where or when no cells were seen, so their fates are a guess. The "
-            "column 'leaves_data' marks them. Check that the positions are in the coordinates of the tracks."
+            "column 'leaves_data' marks them."
         )
         terminal.warn([warning])
     return rows

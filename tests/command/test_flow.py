@@ -73,12 +73,10 @@ def test_modes_that_were_aligned_twice_no_longer_say_how_their_cells_lie(cells):
 
 def test_the_command_prints_the_verdict_or_a_table(folder, flow):
     assert morphomodes("flow", folder / "out").stdout == f"{flow.verdict}\n"
-    done = morphomodes(
-        "flow", folder / "out/flow.npz", "fates", "--positions", TYPED, "--positions", "-9e3,0,0", "--end", 300
-    )
+    done = morphomodes("flow", folder / "out/flow.npz", "fates", "--positions", TYPED, "--end", 800)
     fate = pl.read_csv(done.stdout.encode()).select(f"fate_{axis} [µm]" for axis in "xyz").row(0)
-    np.testing.assert_allclose(fate, flow.fates(MARKS[:1], 0, 300)[0])
-    assert "1 of 2 paths pass where or when no cells were seen" in done.stderr
+    np.testing.assert_allclose(fate, flow.fates(MARKS[:1], 0, 800)[0])
+    assert "1 of 1 paths pass where or when no cells were seen" in done.stderr
 
 
 @pytest.mark.parametrize(

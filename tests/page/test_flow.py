@@ -49,7 +49,7 @@ def test_the_fate_of_a_marked_position_comes_as_a_table_a_file_and_a_figure(brow
     assert tab.download("Download the figure").path().read_bytes().startswith(b"\x89PNG")
     assert [item["job"]["task"] for item in owner.ok("GET", "/v1/analyses")["items"]] == ["report"]
 
-    fill(tab, "Marked position", (9000, 0, 0))
+    tab.field("End").fill("900")
     tab.button("Show the fates").click()
     expect(tab.field("Flow")).to_contain_text("its fate is a guess")
 

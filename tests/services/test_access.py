@@ -3,6 +3,7 @@
 import re
 
 import httpx
+import polars as pl
 import pytest
 
 from morphomodes_cli.embedded import services
@@ -75,7 +76,7 @@ class Scene:
         values = {"dataset": ids["datasets"], "datasets": ids["datasets"], "model": ids["models"]}
         values |= {"modes": ids["modes"], "reference": ids["modes"], "name": "walker", "role": "owner", "to": "vtk"}
         values |= {"figure": "modes", "movie": "fields", "points": point[0], "targets": point[0], "sources": point[0]}
-        values |= {"flow": ids["flows"], "positions": point[0]}
+        values |= {"flow": ids["flows"], "positions": pl.read_csv(small_embryo()).row(0)[2:5]}
         names = [*schema.get("required", ()), *({"modes", "flow"} & schema["properties"].keys())]
         body = {
             name: [values[name]] * 2 if schema["properties"][name].get("type") == "array" else values[name]

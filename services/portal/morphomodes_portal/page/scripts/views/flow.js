@@ -10,9 +10,7 @@ import { FATES, RATES } from "../forms/layouts.js";
 import { parameterSchemas } from "../forms/schema.js";
 import { withLabels } from "../mentions.js";
 
-const LEAVES_DATA =
-  "This path passes where or when no cells were seen, so its fate is a guess. Check that the position is in the " +
-  "coordinates of the tracks.";
+const LEAVES_DATA = "This path passes where or when no cells were seen, so its fate is a guess.";
 
 // `shown` are the columns for the screen, each with its error. The CSV file has all.
 const QUESTIONS = {
