@@ -16,6 +16,7 @@ PARTS = {
     "command": served.measure_command,
     "sums": sums.measure,
     "stages": stages.measure,
+    "flow": stages.measure_flow,
     "gradient": gradient.measure,
     "scale": stages.measure_scale,
     "run": served.measure_run,

@@ -27,6 +27,18 @@ def measure() -> Iterator[str]:
     yield at_most("defects in all frames, linked, beside CSV to modes", finding, ours, 1, "charges sum to +2")
 
 
+def measure_flow() -> Iterator[str]:
+    path, cells = embryo.tracks_file(), embryo.cells()
+
+    def to_cells() -> mm.Cells:
+        return mm.preprocess(mm.read_tracks(path, **embryo.READING))
+
+    true = (0.0028 * embryo.RADIUS) ** 2 * 25 / 2
+    agreement = agree(mm.learn_flow(cells).dispersal, true, 0.15, "the dispersal")
+    ours, theirs = side_by_side(partial(mm.learn_flow, cells), to_cells, rounds=7)
+    yield at_most("learning the flow, beside reading and pre-processing", ours, theirs, 1, f"dispersal {agreement}")
+
+
 def measure_scale() -> Iterator[str]:
     large, usual = (partial(embryo.to_modes, embryo.tracks_file(scale)) for scale in (10, 1))
     agreement = agree(large().values[:, :25], usual().values[:, :25], 0.15, "the density, within sampling noise")

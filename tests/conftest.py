@@ -37,7 +37,7 @@ SLOW = (
     "library/learning/test_inputs.py::test_progress_is_frequent",
 )
 """How the ids of the tests for `make test-all` begin, besides those marked `slow` or with a browser or servers."""
-TOGETHER = ("deployment/stack", "services", "library/figures", "library/learning")
+TOGETHER = ("deployment/stack", "services", "library/figures", "library/flow", "library/learning")
 """Folders whose tests share costly fixtures, and so run in one process. Elsewhere, those of each file do."""
 
 

@@ -3,11 +3,20 @@
 import argparse
 import logging
 
-from validation import ascidians, gastrula, numerics, particles, peers, recovery
+from validation import ascidians, flow_predictions, flow_real, flow_truth, gastrula, numerics, particles, peers, recovery
 
 PARTS = {
     part.__name__: part
     for part in (
+        flow_truth.drift,
+        flow_truth.wandering,
+        flow_truth.walkers,
+        flow_truth.closed_forms,
+        flow_predictions.siblings,
+        flow_predictions.starts,
+        flow_predictions.crowding,
+        flow_truth.regions,
+        flow_real.real,
         gastrula.robust,
         gastrula.forecast,
         gastrula.paper,
