@@ -55,6 +55,11 @@ class Units:
         return self.density if field == "rho" else self.flux
 
 
+def amount(value: str, unit: str) -> str:
+    """`300 µm`, or `300 length units` where the file names none."""
+    return f"{value} {unit}{'s' if unit in (Units.length, Units.time) and value != '1' else ''}"
+
+
 def _raised(name: str, power: int) -> str:
     return name if power == 1 else _enclosed(name) + str(power).translate(_SUPERSCRIPTS)
 

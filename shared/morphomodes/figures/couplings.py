@@ -9,11 +9,12 @@ from matplotlib.patches import Patch
 
 from morphomodes import analysis
 from morphomodes.core.arrays import Floats
+from morphomodes.core.units import amount
 from morphomodes.data.layout import Layout
 from morphomodes.figures import style
 from morphomodes.figures.labels import SYMBOLS, plain, scaled_unit, with_unit
 from morphomodes.figures.series import column
-from morphomodes.figures.wording import amount, number, power_of_ten
+from morphomodes.figures.wording import number, power_of_ten
 from morphomodes.matrix.model import Model
 
 _SIDE = 2.48  # inches

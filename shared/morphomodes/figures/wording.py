@@ -29,11 +29,6 @@ def clock(time: float) -> str:
     return f"{time:.5g}" if abs(time) < 1e4 else f"{time:.1f}".removesuffix(".0")
 
 
-def amount(value: str, unit: str) -> str:
-    """`300 µm`, or `300 length units` where the file names none."""
-    return f"{value} {unit}{'s' if unit in (Units.length, Units.time) and value != '1' else ''}"
-
-
 def at_time(time: float, units: Units) -> str:
     """`t = 20 min`, or `t = 20` where the file names no unit."""
     return f"t = {clock(time)}" + ("" if units.time == Units.time else f" {units.time}")

@@ -9,7 +9,8 @@ from typing import Any
 import jinja2
 
 from morphomodes.core.progress import Progress
-from morphomodes.figures.wording import amount, clock, number, percent, rounded_time
+from morphomodes.core.units import amount
+from morphomodes.figures.wording import clock, number, percent, rounded_time
 from morphomodes.report import flow_findings, pictures
 from morphomodes.report.globe import globe_data
 from morphomodes.report.run import Run

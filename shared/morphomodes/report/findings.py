@@ -10,9 +10,9 @@ import polars as pl
 from morphomodes.analysis.power import SYMMETRIES
 from morphomodes.analysis.time_range import flows
 from morphomodes.coarsening.checks import gathering_matters
-from morphomodes.core.units import Units
+from morphomodes.core.units import Units, amount
 from morphomodes.data.modes import Modes
-from morphomodes.figures.wording import amount, at_time, counted, number, percent, period, span
+from morphomodes.figures.wording import at_time, counted, number, percent, period, span
 from morphomodes.flow.model import Flow
 from morphomodes.matrix.results import Score
 from morphomodes.report import flow_findings, noise_floor, simulation

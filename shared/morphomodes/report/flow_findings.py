@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from morphomodes.core.units import DISPERSAL, SPEED
+from morphomodes.core.units import DISPERSAL, SPEED, amount
 from morphomodes.figures.style import inner
-from morphomodes.figures.wording import amount, at_time, counted, measured, number, percent, rounded_time
+from morphomodes.figures.wording import at_time, counted, measured, number, percent, rounded_time
 from morphomodes.flow.learning.steps import FOLDS
 from morphomodes.flow.model import Flow, movement_of
 from morphomodes.report.flow_tables import FlowTables

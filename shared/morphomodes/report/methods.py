@@ -6,10 +6,11 @@ from functools import partial
 from importlib import metadata
 
 from morphomodes.analysis.occupancy import LEAST_DENSITY, RIPPLE_HEIGHT
+from morphomodes.core.units import amount
 from morphomodes.core.version import __version__
 from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
-from morphomodes.figures.wording import amount, clock, counted, number, span
+from morphomodes.figures.wording import clock, counted, number, span
 from morphomodes.matrix.model import Model
 from morphomodes.report.flow_findings import flow_methods
 from morphomodes.report.run import Run

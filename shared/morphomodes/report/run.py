@@ -11,11 +11,12 @@ from morphomodes.analysis.defects.correlation import Correlation
 from morphomodes.analysis.fit import Fit
 from morphomodes.core.errors import ParameterError
 from morphomodes.core.progress import Progress, part
+from morphomodes.core.units import amount
 from morphomodes.data.cells import Cells
 from morphomodes.data.modes import Modes
 from morphomodes.data.provenance import Alignment
 from morphomodes.data.quality import QualitySummary
-from morphomodes.figures.wording import amount, at_time, clock, number
+from morphomodes.figures.wording import at_time, clock, number
 from morphomodes.flow.model import Flow
 from morphomodes.matrix.model import Model
 from morphomodes.parameters.report import ReportParameters

@@ -14,13 +14,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from morphomodes.core.arrays import Bools, Floats
-from morphomodes.core.units import Unit
+from morphomodes.core.units import Unit, amount
 from morphomodes.figures import style
 from morphomodes.figures.flow.framing import Framing
 from morphomodes.figures.labels import plain, scaled_unit, with_unit
 from morphomodes.figures.sheet import FLOW, KEY, Sheet, arrowheads
 from morphomodes.figures.streamlines import even_points
-from morphomodes.figures.wording import amount, number
+from morphomodes.figures.wording import number
 from morphomodes.flow.coverage import PATCHES, patch_centres, patch_of
 from morphomodes.flow.model import Flow, movement_of
 
