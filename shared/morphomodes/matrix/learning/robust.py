@@ -25,6 +25,7 @@ _STRIDE = 0.15  # the share by which a round enlarges the model
 _SMALL = 73  # a model with fewer entries takes the steps of one with this many
 _MOST_ROUNDS, _POLISHING_ROUNDS, _ITERATIONS = 40, 6, 12
 _CHANCE_MARGIN = 4.0  # noise is seldom the same at every time, so chance gains more than its mean variance suggests
+_MISLED = 1.2  # a round that raises the loss by this factor is pruned again
 _NOISE_SHARE, _SMALL_ERROR = 0.25, 0.05
 _GROWING = (
     "The data itself grows: a model with a growing direction follows it far better than any stable one that was "
@@ -132,6 +133,16 @@ def _exchange(objective: Objective, matrix: Tensor, added: int, max_terms: int, 
     hessian, build = pruning.block(curvature, entries), problem.builder(entries)
     values = _refit(objective, entries, problem.values(matrix, entries), hessian)
     most = max_terms - int(problem.fixed.count_nonzero())
+    pruned = _pruned(objective, entries, values, hessian, most, price)
+    if objective(pruned) > _MISLED * objective(matrix):
+        # The refit moved so far that the Hessian of the round's start misjudged which entries matter.
+        pruned = _pruned(objective, entries, values, objective.hessian(build(values), entries), most, price)
+    return pruned
+
+
+def _pruned(objective: Objective, entries: Tensor, values: Tensor, hessian: Tensor, most: int, price: float) -> Tensor:
+    """The matrix with at most `most` of these entries, refitted."""
+    build = objective.problem.builder(entries)
     values = pruning.prune(hessian, values, most, price, lambda trial: objective(build(trial)))
     kept = values != 0
     if not kept.all():
