@@ -3,7 +3,7 @@
 from math import floor, log10
 from typing import Any
 
-from morphomodes.core.units import Units
+from morphomodes.core.units import Units, amount
 from morphomodes.flow.model import Flow, movement_of
 from morphomodes.flow.results import Measured
 

@@ -159,7 +159,7 @@ def _coverage(splines: Splines, first: Cells, steps: Sequence[Steps]) -> Coverag
     for frame in np.linspace(0, len(first.times) - 1, 5).astype(int):
         x = first.directions[offsets[frame] : offsets[frame + 1]]
         gaps.append(np.median(KDTree(x).query(x[:: 1 + len(x) // 200], [4])[0]))
-    return Coverage(edges, counts, float(np.clip(2 * np.median(gaps), LEAST_REACH, np.radians(35))))
+    return Coverage(edges, counts, float(np.clip(2 * sorted(gaps)[-2], LEAST_REACH, np.radians(35))))
 
 
 def _shell(cells: Cells) -> Floats:
