@@ -15,21 +15,23 @@ def ascidians() -> None:
         own = learned([modes], forecast_test=True)[0]
         facts = own.summary()
         training, test = facts["errors"]["training"], facts["forecast"]
-        errors = (page.fields(training[which]) for which in ("model", "isotropic", "noise"))
+        fit, *baselines = (page.fields(training[which]) for which in ("model", "isotropic", "noise"))
+        errors = [fit, page.restart(facts["restart"]), *baselines]
         tail = f"{page.percent(test['model'])} against {page.percent(test['hold'])}"
         alone.append([name, facts["nonzeros"], *errors, page.growth(facts["stability"]["growth"]), tail])
 
         first, second = (ascidian(other) for other in ASCIDIANS if other != name)
         shared, unseen = learned([first, mm.align(second, first)])[0], mm.align(modes, first)
         scored, facts = shared.score(unseen)["errors"]["training"], shared.summary()
-        errors = (page.fields(scored[which]) for which in ("model", "isotropic", "hold"))
+        errors = [page.fields(scored[which]) for which in ("model", "isotropic", "hold")]
         together.append([name, facts["nonzeros"], page.fields(facts["errors"]["training"]["model"]), *errors])
 
         for label, model, embryo in (("its own model", own, modes), ("the other two's model", shared, unseen)):
             panel.plot(*_density_errors(model, embryo), label=label)
         panel.set(title=name, xlabel="frame", ylabel="density error over its RMS [%]", ylim=(0, 150))
     axes[0].legend(fontsize=8)
-    own_header = ["embryo", "non-zeros", "robust", "isotropic", "sampling noise", "growth", "forecast against holding"]
+    own_header = ["embryo", "non-zeros", "robust", page.RESTART, "isotropic", "sampling noise", "growth"]
+    own_header.append("forecast against holding")
     header = ["unseen embryo", "non-zeros", "on the two", "on the third", "isotropic, on the third", "first frame held"]
     shown = page.picture(figure, "ascidians", "The density error over time of each ascidian's models")
     page.write("ascidians", page.table(own_header, alone), page.table(header, together), shown)

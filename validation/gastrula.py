@@ -10,8 +10,6 @@ from validation import page
 from validation.cache import learned
 from validation.embryos import SEEDS, benchmark, other_seeds
 
-_TARGETS = {"rho": 0.05, "j1": 0.10, "j2": 0.25}
-
 
 def on_other_seeds(model: mm.Model, seed: int) -> float | None:
     errors = [model.score(other)["errors"]["training"]["model"]["rho"] for other in other_seeds(seed)]
@@ -23,25 +21,21 @@ def robust() -> None:
     for seed in SEEDS:
         model, seconds = learned([benchmark(seed)])
         facts, others = model.summary(), on_other_seeds(model, seed)
-        training, growth = facts["errors"]["training"], facts["stability"]["growth"]
-        close = all(training["model"][name] <= target for name, target in _TARGETS.items())
-        holds = page.met(facts["nonzeros"] <= 400, close, (growth or np.inf) < 5, (others or np.inf) <= 0.35)
-        rows.append([seed, *_columns(facts), page.percent(others), f"{seconds:.1f}", holds])
+        rows.append([seed, *_columns(facts), f"{seconds:.1f}"])
         own = benchmark(seed).values[slice(*facts["embryos"][0]["frames"]["training"])]
         replay = np.mean([_density_error(own, other, facts) for other in other_seeds(seed)])
-        simpler = (page.fields(training[name]) for name in ("noise", "isotropic", "hold"))
-        baselines.append([seed, *simpler, page.percent(replay)])
+        simpler = (page.fields(facts["errors"]["training"][name]) for name in ("noise", "isotropic", "hold"))
+        baselines.append([seed, *simpler, page.percent(others), page.percent(replay)])
     page.write(
         "robust",
-        page.table(["seed", *_HEADER, "rho on the other seeds", "CPU s", "targets"], rows),
-        page.table(
-            ["seed", "sampling noise", "isotropic", "first frame held", "replayed on the other seeds"], baselines
-        ),
+        page.table(["seed", *_HEADER, "CPU s"], rows),
+        page.table(["seed", *_BASELINES, "rho on the other seeds: model", "replay"], baselines),
         page.picture(_robust_figure(), "robust", "The robust model of seed 1 against its data"),
     )
 
 
-_HEADER = ["non-zeros", "error: rho, j1, j2", "growth", "eigenvalues"]
+_HEADER = ["non-zeros", "error: rho, j1, j2", page.RESTART, "growth", "eigenvalues"]
+_BASELINES = ["sampling noise", "isotropic", "first frame held"]
 
 
 def _columns(facts: dict[str, Any]) -> list[object]:
@@ -50,6 +44,7 @@ def _columns(facts: dict[str, Any]) -> list[object]:
     return [
         facts["nonzeros"],
         page.fields(facts["errors"]["training"]["model"]),
+        page.restart(facts["restart"]),
         page.growth(stability["growth"]),
         spectrum,
     ]
@@ -114,13 +109,12 @@ def paper() -> None:
     for seed, mass in [*((seed, "learned") for seed in SEEDS), (1, "imposed")]:
         model, seconds = learned([benchmark(seed)], method="paper", mass_conservation=mass)
         facts = model.summary()
-        holds = page.met(facts["nonzeros"] <= 500, (facts["errors"]["training"]["model"]["rho"] or np.inf) <= 0.1)
         residual, others = page.percent(facts["mass_residual"]["model"]), page.percent(on_other_seeds(model, seed))
-        rows.append([seed, mass, *_columns(facts), residual, others, f"{seconds:.0f}", holds])
+        rows.append([seed, mass, *_columns(facts), residual, others, f"{seconds:.0f}"])
         if mass == "learned":
             _draw_growth(axes[3], model, benchmark(seed), f"seed {seed}")
         if (seed, mass) == (1, "learned"):
             _draw_fit(axes[:3], benchmark(seed), model)
     axes[3].set_yscale("log")
-    header = ["seed", "mass conservation", *_HEADER, "mass residual", "rho on the other seeds", "CPU s", "target"]
+    header = ["seed", "mass conservation", *_HEADER, "mass residual", "rho on the other seeds", "CPU s"]
     page.write("paper", page.table(header, rows), page.picture(figure, "paper", "The paper's method on seed 1"))

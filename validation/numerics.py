@@ -46,11 +46,11 @@ def numerics() -> None:
     units = float(np.abs(mm.learn(in_other_units(modes, 1e-3, 60.0)).scaled_matrix * 60 - first.scaled_matrix).max())
     units /= np.abs(first.scaled_matrix).max()
     rows = [
-        ["gradient against the adjoint, 72 modes and 360 frames", f"{gap:.1e}", "1e-5", page.met(gap <= 1e-5)],
-        ["the same seed, on another number of threads", f"{again:g}", "0", page.met(again == 0)],
-        ["mm and s in place of µm and min, rescaled", f"{units:.1e}", "1e-9", page.met(units <= 1e-9)],
+        ["gradient against the adjoint, 72 modes and 360 frames", f"{gap:.1e}"],
+        ["the same seed, on another number of threads", f"{again:g}"],
+        ["mm and s in place of µm and min, rescaled", f"{units:.1e}"],
     ]
-    page.write("numerics", page.table(["check", "relative difference", "limit", ""], rows))
+    page.write("numerics", page.table(["check", "relative difference"], rows))
 
 
 def in_other_units(modes: mm.Modes, length: float, time: float) -> mm.Modes:

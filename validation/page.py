@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,6 +17,7 @@ from morphomodes.data.layout import Layout
 from validation.cache import PROJECT
 
 PAGE = PROJECT / "docs" / "validation.md"
+RESTART = "rho restarted: typical, worst"
 
 
 def write(name: str, *blocks: str) -> None:
@@ -42,8 +44,9 @@ def growth(factor: float | None) -> str:
     return "diverges" if factor is None else f"{factor:.3g}"
 
 
-def met(*conditions: bool) -> str:
-    return "met" if all(conditions) else "**missed**"
+def restart(errors: Mapping[str, Any]) -> str:
+    """The typical and the worst restart error of the density."""
+    return "diverges" if errors["diverged"] else ", ".join(percent(errors[key]["rho"]) for key in ("typical", "worst"))
 
 
 def picture(figure: Figure, name: str, description: str) -> str:

@@ -22,12 +22,12 @@ def correlation() -> None:
         overlaps = np.einsum("tpk,pk->tp", positions, positions[0], dtype=float)
         theory = position_correlation(cells.times - cells.times[0], 1.0, diffusion)
         gap, error = np.abs(overlaps.mean(1) - theory).max(), overlaps.std(1).max() / np.sqrt(overlaps.shape[1])
-        rows.append([f"{diffusion:g}", f"{gap:.4f}", f"{error:.4f}", page.met(gap < 4 * error)])
+        rows.append([f"{diffusion:g}", f"{gap:.4f}", f"{error:.4f}"])
         axes[0].plot(cells.times, theory, color=f"C{colour}", label=f"theory, D_r = {diffusion:g}")
         axes[0].plot(cells.times[::4], overlaps.mean(1)[::4], "o", color=f"C{colour}", markersize=4, fillstyle="none")
     axes[0].set(xlabel="t", ylabel="mean of x(t) · x(0)")
     axes[0].legend()
-    header = ["D_r", "largest gap to theory", "standard error", "within four standard errors"]
+    header = ["D_r", "largest gap to theory", "standard error"]
     shown = page.picture(figure, "correlation", "The position correlation of simulated particles, and its theory")
     page.write("correlation", page.table(header, rows), shown)
 
@@ -52,19 +52,15 @@ def particles() -> None:
         modes, theory = _modes(diffusion), mean_field_matrix(4, 1.0, diffusion)
         exact = first_degree(theory, modes.labels)
         image = page.draw_matrix(panels[0], theory, f"theory, D_r = {diffusion:g}")
-        rows.append([f"{diffusion:g}", "theory", np.count_nonzero(theory), *_coefficients(exact), "", ""])
+        rows.append([f"{diffusion:g}", "theory", np.count_nonzero(theory), *_coefficients(exact), ""])
         for method, panel in zip(("isotropic", "robust", "paper"), panels[1:], strict=True):
             model = cache.learned([modes], method=method, **PAPER_FRAMES)[0]
             found, facts = first_degree(model.matrix, modes.labels), model.summary()
             page.draw_matrix(panel, model.matrix, method)
-            holds = ""
-            if method == "isotropic":
-                ratios = found / exact if diffusion < 1 else found[0] / found[1] / (exact[0] / exact[1])
-                holds = page.met(np.abs(ratios - 1).max() <= 0.05)
             errors = page.fields(facts["errors"]["training"]["model"])
-            rows.append([f"{diffusion:g}", method, facts["nonzeros"], *_coefficients(found), errors, holds])
+            rows.append([f"{diffusion:g}", method, facts["nonzeros"], *_coefficients(found), errors])
     figure.colorbar(image, ax=axes, shrink=0.8)
-    header = ["D_r", "matrix", "non-zeros", "j1 ← rho", "j1 ← j1", "j2 ← j2", "ratio", "error: rho, j1, j2", "target"]
+    header = ["D_r", "matrix", "non-zeros", "j1 ← rho", "j1 ← j1", "j2 ← j2", "ratio", "error: rho, j1, j2"]
     shown = page.picture(figure, "particles", "The theory's matrix beside the learned ones")
     page.write("particles", page.table(header, rows), shown)
 

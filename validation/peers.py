@@ -11,6 +11,7 @@ import morphomodes as mm
 from morphomodes.core.arrays import Floats
 from morphomodes.data.layout import Layout
 from morphomodes.matrix import scoring
+from morphomodes.matrix.errors import relative_errors
 from morphomodes.matrix.frame_split import FrameSplit, split_frames
 from morphomodes.matrix.system import System
 from morphomodes.parameters.learning import LearnParameters
@@ -31,7 +32,7 @@ class Trial(NamedTuple):
     def errors(self, modes: mm.Modes) -> dict[str, Any]:
         frames = _split(modes).training
         path = self.system.roll_out(modes.values[frames][0], modes.times[frames])
-        return scoring.relative_errors(path, modes, frames)
+        return relative_errors(path, modes, frames)
 
     def misfit(self, modes: mm.Modes) -> float:
         return float(np.sqrt(np.mean([np.inf if error is None else error**2 for error in self.errors(modes).values()])))
@@ -112,6 +113,7 @@ def peers() -> None:
         "the best",
         "non-zeros",
         "error: rho, j1, j2",
+        page.RESTART,
         "growth",
         "rho on the other seeds",
     ]
@@ -120,10 +122,11 @@ def peers() -> None:
 
 
 def _row(best: Trial, modes: mm.Modes) -> list[object]:
-    growth = scoring.score(best.system, best.system, modes, _split(modes))["growth"]
+    score = scoring.score(best.system, best.system, modes, _split(modes))
+    again, growth = page.restart(score["restart"]), page.growth(score["growth"])
     others = [best.errors(other)["rho"] for other in other_seeds(1)]
     on_others = page.percent(None if None in others else float(np.mean(others)))
-    return [best.settings, best.size, page.fields(best.errors(modes)), page.growth(growth), on_others]
+    return [best.settings, best.size, page.fields(best.errors(modes)), again, growth, on_others]
 
 
 def _planted_table() -> str:

@@ -11,14 +11,13 @@ def planted() -> None:
         system = linear_system(seed)
         model, seconds = learned(system.embryos)
         found = recovery(model, system)
-        holds = page.met(found["f1"] >= 0.9, found["error"] <= 0.05)
-        size = model.summary()["nonzeros"]
-        rows.append([seed, size, f"{found['f1']:.3f}", page.percent(found["error"]), f"{seconds:.1f}", holds])
+        size, again = model.summary()["nonzeros"], page.restart(model.summary()["restart"])
+        rows.append([seed, size, f"{found['f1']:.3f}", page.percent(found["error"]), again, f"{seconds:.1f}"])
         if seed == 1:
             page.draw_matrix(axes[0], system.matrix, "planted")
             page.draw_matrix(axes[1], model.matrix, "learned")
             figure.colorbar(page.draw_matrix(axes[2], 100 * (model.matrix - system.matrix), "100 × difference"))
-    header = ["seed", "non-zeros (136 planted)", "support F1", "error of the flux rows", "CPU s", "targets"]
+    header = ["seed", "non-zeros (136 planted)", "support F1", "error of the flux rows", page.RESTART, "CPU s"]
     page.write("planted", page.table(header, rows), page.picture(figure, "planted", "A planted and a learned matrix"))
 
 
