@@ -3,7 +3,17 @@
 import argparse
 import logging
 
-from validation import ascidians, flow_predictions, flow_real, flow_truth, gastrula, numerics, particles, peers, recovery
+from validation import (
+    ascidians,
+    flow_predictions,
+    flow_real,
+    flow_truth,
+    gastrula,
+    numerics,
+    particles,
+    peers,
+    recovery,
+)
 
 PARTS = {
     part.__name__: part

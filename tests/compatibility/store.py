@@ -7,6 +7,7 @@ import json
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from sqlalchemy import update
 
 import morphomodes as mm
@@ -36,6 +37,11 @@ def contents(client, run, defects, study):
         "defects": client.table(defects, "defects").select("frame", "x", "charge").to_numpy(),
         "landscape": mm.analysis.ParameterStudy.load(study).landscape["e_fields"].to_numpy(),
     }
+    if client.parts(run, "flow"):  # from 0.2.0 on
+        flow, first = client.load_flow(run), tracks.table.filter(frame=0)
+        arrays |= {"track": cells.track, "depth": cells.depth.astype(float), "dispersal": np.array([flow.dispersal])}
+        arrays["velocity"] = flow.velocity(first.select("x", "y", "z").to_numpy(), first["t"][0])
+        arrays["programs"] = mm.analysis.flow_programs(flow).to_numpy()
     return {name: [array.size, float(abs(array).sum())] for name, array in arrays.items()}
 
 
