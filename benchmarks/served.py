@@ -60,7 +60,7 @@ def run(user: User, path: Path, out: Path) -> dict[str, float]:
 def in_library(path: Path, out: Path) -> None:
     cells = mm.preprocess(mm.read_tracks(path, **embryo.READING))
     modes = mm.coarsen(cells)
-    mm.write_report(out, [modes], mm.learn([modes]), [cells])
+    mm.write_report(out, [modes], mm.learn([modes]), [cells], flow=mm.learn_flow([cells]))
 
 
 def measure_run() -> Iterator[str]:

@@ -40,7 +40,10 @@ def _read(path: Path, length_unit: str) -> list[tuple[float, ...]]:
         raise ParameterError(
             f"The positions in {path} are in '{others.pop()}', and the flow's are in '{length_unit}'. Convert them."
         )
-    rows = read_body(table, roles, reading).table.select(*"xyz").fill_nan(None)
+    try:
+        rows = read_body(table, roles, reading).table.select(*"xyz").fill_nan(None)
+    except FormatError as error:  # whose advice to skip rows is for tracks
+        raise FormatError(f"{path}: {str(error).partition(', or leave out')[0].rstrip('.')}.") from error
     if rows.is_empty() or len(rows.drop_nulls()) < len(rows):
         raise FormatError(f"{path} has no positions, or one that lacks a number. Give x, y and z in every row.")
     terminal.warn(reading.warnings)
