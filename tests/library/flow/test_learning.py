@@ -141,7 +141,7 @@ def test_a_flow_repeats_on_any_number_of_threads_and_survives_storage(flow, cell
         lambda table: table.filter(pl.col("frame") < 5),
         lambda table: table.with_columns(track_id=pl.col("track_id") * 100 + pl.col("frame") // 2),
         lambda table: table.with_columns(pl.col("x", "y", "z").first().over("track_id")),
-        lambda table: table.with_columns(t=pl.col("t") + 1000 * (pl.col("frame") > 6)),
+        lambda table: table.with_columns(t=pl.col("t") + 100 * (pl.col("frame") > 6)),
         lambda table: table.filter((pl.col("frame") != 4) | (pl.col("track_id") < 2)),
         lambda table: table.with_columns(
             parent_track_id=pl.when(pl.col("track_id") > 3).then(pl.col("track_id") % 4).otherwise(-1)
