@@ -55,7 +55,7 @@ def backed_up(request, tmp_path_factory):
 def test_a_backup_restores_whole_into_empty_servers_and_its_work_goes_on(backed_up, servers, tmp_path):
     variables = servers.environment()
     morphomodes("migrate", **variables)
-    assert "Restored 1 users, 8 items" in morphomodes("restore", backed_up.folder, **variables).stdout
+    assert "Restored 1 users, 9 items" in morphomodes("restore", backed_up.folder, **variables).stdout
     with closing(Backend(Settings(**as_settings(variables)))) as backend:
         assert contents(backend) == backed_up.contents
         with backend.database.write() as transaction:  # the hour for which the source's job was claimed has passed

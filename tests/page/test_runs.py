@@ -23,13 +23,13 @@ def test_a_run_is_cancelled_and_retried(browse, idle_user):
     assert idle_user.job(run)["state"] == "cancelled"
     tab.unfold("Log")
     cancellations = tab.page.get_by_role("log").get_by_text("Cancelled.")
-    expect(cancellations).to_have_count(4)  # the run's own, and those of three steps
+    expect(cancellations).to_have_count(5)  # the run's own, and those of four steps
 
     tab.button("Retry").click()
-    expect(tab.page.get_by_role("log").get_by_text("Retried.")).to_have_count(4)
+    expect(tab.page.get_by_role("log").get_by_text("Retried.")).to_have_count(5)
     tab.has_state("Waiting")
     assert idle_user.job(run)["state"] == "queued"
-    expect(cancellations).to_have_count(4)
+    expect(cancellations).to_have_count(5)
 
 
 def test_the_page_says_that_the_server_is_away_and_reconnects(browse, idle_user):

@@ -182,7 +182,7 @@ def test_cancelling_a_run_cancels_its_steps_and_a_retry_resumes_them(new_site):
         dataset = user.upload()
         run = user.start("runs", datasets=[dataset["id"]])
         steps = act(user, run, "cancel").json()["steps"]
-        assert [step["state"] for step in steps] == ["queued", "cancelled", "cancelled", "cancelled"]
+        assert [step["state"] for step in steps] == ["queued", *["cancelled"] * 4]
         assert {step["state"] for step in act(user, run, "retry").json()["steps"]} == {"queued"}
         assert act(user, run, "retry").status_code == 409
 

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from morphomodes.core.arrays import Floats
 from morphomodes.data.modes import Modes
 from morphomodes.figures import style
+from morphomodes.figures.defaults import inner
 from morphomodes.figures.labels import DEGREE, field_title, plain, scaled_unit, with_unit
 from morphomodes.figures.wording import number
 from morphomodes.parameters.coarsening import CoarsenParameters
@@ -23,7 +24,7 @@ def mode_heat_map(modes: Modes) -> Figure:
     rows = np.append(l + (m + l) / (2 * l + 1), modes.l_max + 1) - 0.5
     for field, axes in grid:
         values = modes.values[:, modes.layout.varying(field.name)].T
-        size = np.abs(values[:, style.inner(len(modes.times))]).max()
+        size = np.abs(values[:, inner(len(modes.times))]).max()
         factor, unit = scaled_unit(size, modes.units.spell(field.unit))
         peak = size / factor or 1.0
         image = axes.pcolorfast(

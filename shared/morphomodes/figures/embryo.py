@@ -16,8 +16,8 @@ from morphomodes.core.errors import DataError, ParameterError
 from morphomodes.data.cells import Cells
 from morphomodes.data.tracks import Tracks
 from morphomodes.figures import style
+from morphomodes.figures.defaults import chosen_times
 from morphomodes.figures.labels import moment, plain, scaled_unit, with_unit
-from morphomodes.figures.maps import chosen_times
 from morphomodes.preprocessing.quality import THICK
 
 _TILT = np.radians(20)

@@ -17,8 +17,8 @@ from morphomodes.core.arrays import Floats
 from morphomodes.core.errors import ParameterError
 from morphomodes.data.modes import Modes
 from morphomodes.figures import style
+from morphomodes.figures.defaults import chosen_times
 from morphomodes.figures.labels import mode_name, moment, scaled_unit
-from morphomodes.figures.maps import chosen_times
 from morphomodes.figures.sheet import MapSheet, View, views
 from morphomodes.figures.wording import clock
 from morphomodes.matrix.model import Model

@@ -7,38 +7,20 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from morphomodes.analysis.time_range import snapshots
-from morphomodes.core.arrays import Floats, Ints
-from morphomodes.core.errors import ParameterError
 from morphomodes.data.modes import Modes
 from morphomodes.figures import style
+from morphomodes.figures.defaults import chosen_times, inner
 from morphomodes.figures.labels import DEGREE, moment
 from morphomodes.figures.sheet import MapSheet, View, views
-from morphomodes.matrix.frame_split import trimmed
 from morphomodes.parameters.figures import MapParameters
 
 _MOST_STEPS = 9
 
 
-def spread_frames(frames: int, count: int, trim: int = 0) -> Ints:
-    """At most `count` frames, evenly spread from frame `trim` to as far from the end. A single one is the middle."""
-    places = np.linspace(trim, frames - 1 - trim, count) if count > 1 else np.array([(frames - 1) / 2])
-    return np.unique(places.round().astype(int))
-
-
-def chosen_times(available: Floats, times: ArrayLike | None, count: int) -> Floats:
-    """`times` in order, or else `count` frames that avoid the very ends, where a series is least certain."""
-    if times is None:
-        return available[spread_frames(len(available), count, trimmed(len(available)))]
-    wanted = np.unique(np.asarray(times, float))
-    if not len(wanted):
-        raise ParameterError("`times` is empty. Give at least one time, or leave it out.")
-    return wanted
-
-
 def caveat(modes: Modes, time: float) -> str:
     """What to add to a title at the very ends of a recording, where a fitted series has the least to hold it."""
-    inner = modes.times[style.inner(len(modes.times))]
-    return "" if modes.n_max is None or inner[0] <= time <= inner[-1] else ", flow uncertain"
+    trusted = modes.times[inner(len(modes.times))]
+    return "" if modes.n_max is None or trusted[0] <= time <= trusted[-1] else ", flow uncertain"
 
 
 def field_maps(

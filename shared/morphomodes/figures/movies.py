@@ -21,9 +21,10 @@ from morphomodes.data.cells import Cells
 from morphomodes.data.modes import Modes
 from morphomodes.figures import embryo, mollweide, style
 from morphomodes.figures.catalogue import check_request
+from morphomodes.figures.defaults import spread_frames
 from morphomodes.figures.fit import DIVERGED, solved_views
 from morphomodes.figures.labels import moment
-from morphomodes.figures.maps import caveat, spread_frames
+from morphomodes.figures.maps import caveat
 from morphomodes.figures.sheet import MapSheet, views
 from morphomodes.matrix.model import Model
 from morphomodes.parameters.figures import MOVIES, MovieName, MovieParameters

@@ -20,6 +20,7 @@ from morphomodes.core.arrays import Floats
 from morphomodes.core.units import Units
 from morphomodes.data.modes import Modes
 from morphomodes.figures import style
+from morphomodes.figures.defaults import inner
 from morphomodes.figures.labels import DEGREE, field_title, plain, scaled_unit, with_unit
 from morphomodes.studies.overlay import overlay_embryos
 
@@ -132,7 +133,7 @@ def _mean_squares(
     axes: Axes, table: pl.DataFrame, units: Units, title: str, looks: dict[str, dict[str, Any]]
 ) -> list[Artist]:
     unit = analysis.column_units(table, units)[next(iter(looks))]
-    tops = table[style.inner(len(table))].select(pl.col(name) + pl.col(f"{name}_error").fill_null(0) for name in looks)
+    tops = table[inner(len(table))].select(pl.col(name) + pl.col(f"{name}_error").fill_null(0) for name in looks)
     factor, unit = scaled_unit(tops.to_numpy(), unit)
     lines = [band(axes, table, name, factor, **look) for name, look in looks.items()]
     times = column(table, "t")

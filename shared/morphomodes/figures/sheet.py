@@ -24,6 +24,7 @@ from morphomodes.core.arrays import Floats
 from morphomodes.core.errors import ParameterError
 from morphomodes.data.modes import Modes
 from morphomodes.figures import mollweide, streamlines, style
+from morphomodes.figures.defaults import inner
 from morphomodes.figures.labels import field_title, plain, scaled_unit, with_unit
 from morphomodes.figures.wording import number
 from morphomodes.parameters.figures import MapParameters
@@ -147,7 +148,7 @@ class MapSheet(Sheet):
 
     def _add_key(self, scale: Modes, beside: Sequence[View]) -> None:
         """Fix the scales of the colours and the streamlines, and explain them under the maps."""
-        chosen, own = self._chosen, style.inner(len(scale.times)) if self._moving else slice(len(scale.times))
+        chosen, own = self._chosen, inner(len(scale.times)) if self._moving else slice(len(scale.times))
         self._strongest = float(field_ranges(scale)[2, own].max()) or 1.0
         least, greatest, flux = np.hstack(
             [field_ranges(self._coloured(each)) for each in (scale, *(view.modes for view in beside))]

@@ -26,7 +26,6 @@ from morphomodes.core.units import Units
 from morphomodes.data.layout import Field, Layout
 from morphomodes.figures.labels import plain, with_unit
 from morphomodes.figures.wording import power_of_ten
-from morphomodes.matrix.frame_split import trimmed
 from morphomodes.parameters.figures import ImageFormat
 
 WIDTH = 7.2
@@ -144,11 +143,6 @@ def over_time(axes: Axes, times: Floats, units: Units, title: str, y: str, inden
         axes.set_xlim(times.min(), times.max())
     if np.abs(times).max() >= 1000:
         axes.locator_params("x", nbins=max(2, int(box(axes)[2] / 0.4)), min_n_ticks=2)
-
-
-def inner(frames: int) -> slice:
-    """The frames that set a figure's scale: not the very ends, where the derivative of a series can shoot up."""
-    return slice(trimmed(frames), frames - trimmed(frames))
 
 
 def line_style(index: int) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import polars as pl
 
 from morphomodes.core.units import DISPERSAL, SPEED, amount
-from morphomodes.figures.style import inner
+from morphomodes.figures.defaults import inner
 from morphomodes.figures.wording import at_time, counted, measured, number, percent, rounded_time
 from morphomodes.flow.learning.steps import FOLDS
 from morphomodes.flow.model import Flow, movement_of

@@ -11,8 +11,7 @@ from morphomodes import analysis
 from morphomodes.analysis.flow.fates import Cloud, Marks, fate_table
 from morphomodes.core.compilation import in_threads
 from morphomodes.core.errors import ParameterError
-from morphomodes.figures.flow.fates import spread_marks
-from morphomodes.figures.flow.maps import map_times
+from morphomodes.figures.defaults import map_times, spread_marks
 from morphomodes.flow.model import Flow, movement_of, smoothing_of
 from morphomodes.parameters.flow import FateParameters
 from morphomodes.parameters.report import ReportParameters

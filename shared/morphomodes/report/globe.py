@@ -14,7 +14,8 @@ from morphomodes.core.arrays import Floats
 from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
 from morphomodes.figures import sheet, style
-from morphomodes.figures.maps import caveat, spread_frames
+from morphomodes.figures.defaults import inner, spread_frames
+from morphomodes.figures.maps import caveat
 from morphomodes.figures.wording import at_time, number
 from morphomodes.report.run import Embryo, Run
 
@@ -47,7 +48,7 @@ def _scene(embryo: Embryo, most: int) -> dict[str, Any]:
     modes = embryo.modes.limited_to(Layout(embryo.modes.l_max))
     frames = spread_frames(len(modes.times), most)
     data = snapshots(modes, modes.times[frames])
-    _, density, flux = field_ranges(data)[:, style.inner(len(frames))].max(axis=1).tolist()
+    _, density, flux = field_ranges(data)[:, inner(len(frames))].max(axis=1).tolist()
     density = max(density / even_density(data), 1.5)
     kept = embryo.defects.filter(pl.col("frame").is_in(frames.tolist()))
     kept = kept.with_columns(frame=pl.Series(np.searchsorted(frames, kept["frame"].to_numpy())))

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 
 from morphomodes import figures
 from morphomodes.figures import fit, series
+from morphomodes.figures.defaults import chosen_times
 from morphomodes.figures.flow.curves import program_sheet, rate_panels
 from morphomodes.figures.flow.fates import fate_sheet
 from morphomodes.figures.flow.maps import field_sheet, line_sheet
 from morphomodes.figures.flow.matrices import matrix_panels
-from morphomodes.figures.maps import chosen_times
 from morphomodes.parameters.figures import MapParameters
 from morphomodes.report.run import Embryo, Run
 

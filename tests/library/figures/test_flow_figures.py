@@ -10,7 +10,7 @@ from matplotlib.colors import to_rgb
 import morphomodes as mm
 from morphomodes import analysis, figures
 from morphomodes.figures import mollweide
-from morphomodes.figures.flow.fates import spread_marks
+from morphomodes.figures.defaults import spread_marks
 from morphomodes.figures.flow.sheet import NO_FLOW, UNSEEN
 from morphomodes.figures.wording import measured
 from tests.support.embryos import as_tracks, cap, observed, spinning

@@ -82,8 +82,8 @@ def test_the_matrix_gives_the_change_of_the_lower_degrees(flow, off):
 @pytest.mark.parametrize("strength", [0.0, 4e-4])
 def test_embryos_with_different_starts_show_whether_cells_push_each_other(mounted, strength):
     def push(x):
-        """Down the gradient of a density that is smoothed with `exp(30 (cos - 1))`."""
-        weights = np.exp(30 * (x @ x.T - 1)) * 2 * 30**2 / len(x)
+        """Down the gradient of a density that is smoothed with `exp(150 (cos - 1))`, which keeps 79% of degree 8."""
+        weights = np.exp(150 * (x @ x.T - 1)) * 2 * 150**2 / len(x)
         toward = weights @ x
         return -strength * (toward - x * np.sum(toward * x, axis=1, keepdims=True))
 
@@ -93,5 +93,5 @@ def test_embryos_with_different_starts_show_whether_cells_push_each_other(mounte
         series = walking(KnownFlow(0.004, 0.0), 0, seed=seed, start=x[x @ hole < 0.5], extra=push)
         embryos.append(mm.preprocess(mounted.tracks(series), orient=False))
     found = mm.learn_flow(embryos).summary()["crowding"]
-    assert (found is None) if strength == 0 else found["value"] == pytest.approx(0.8 * strength * RADIUS**2, rel=0.25)
+    assert (found is None) if strength == 0 else 0.79 < found["value"] / (strength * RADIUS**2) < 1.05
     assert mm.learn_flow(embryos[0]).summary()["crowding"] is None

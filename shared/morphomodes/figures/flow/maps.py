@@ -7,15 +7,14 @@ from matplotlib.lines import Line2D
 from numpy.typing import ArrayLike
 
 from morphomodes import analysis
-from morphomodes.core.arrays import Floats
 from morphomodes.core.units import RATE, SPEED
 from morphomodes.figures import style
+from morphomodes.figures.defaults import map_times
 from morphomodes.figures.flow.sheet import CLEAR, UNSURE, FlowSheet
 from morphomodes.figures.labels import moment
-from morphomodes.figures.maps import chosen_times
 from morphomodes.figures.series import column
 from morphomodes.figures.sheet import FLOW, field_colours
-from morphomodes.flow.model import Flow, movement_of
+from morphomodes.flow.model import Flow
 from morphomodes.parameters.figures import FigureParameters, FlowQuantity
 
 _RATES = {
@@ -24,13 +23,6 @@ _RATES = {
     "rotation_rate": ("Rotation, in radians", "Red tissue turns anticlockwise, seen from outside."),
 }
 _VAGUE_AXIS = 20  # degrees
-
-
-def map_times(flow: Flow, times: ArrayLike | None, count: int) -> Floats:
-    """`times` in order, or else so many frames of the recording, at which cells were seen."""
-    movement = movement_of(flow)
-    seen = [t for t in movement.times if movement.coverage.counts[movement.coverage.period(t)].any()]
-    return chosen_times(np.array(seen), times, count)
 
 
 def flow_maps(flow: Flow, times: ArrayLike | None = None, quantity: FlowQuantity = "speed") -> Figure:

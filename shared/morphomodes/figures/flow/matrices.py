@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from morphomodes import analysis
 from morphomodes.figures import style
 from morphomodes.figures.couplings import logarithmic_bar, show_levels, signed_logarithm
-from morphomodes.figures.flow.maps import map_times
+from morphomodes.figures.defaults import map_times
 from morphomodes.figures.flow.sheet import CLEAR
 from morphomodes.figures.labels import DEGREE, moment, plain, with_unit
 from morphomodes.figures.series import column
