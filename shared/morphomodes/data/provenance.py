@@ -2,6 +2,7 @@
 
 from typing import Any, TypedDict
 
+from morphomodes.core.notices import Check
 from morphomodes.data.quality import QualitySummary
 
 Settings = dict[str, Any]
@@ -33,6 +34,8 @@ class Alignment(TypedDict):
 
 class Provenance(TypedDict, total=False):
     source: Source
+    checks: list[Check]
+    """Those of every stage so far, the serious ones first."""
     read: Settings
     simulate_gastrula: Settings
     simulate_particles: Settings

@@ -1,0 +1,55 @@
+"""Warnings that a program can act on. People read the text; a pipeline reads the code, which never changes."""
+
+from collections.abc import Iterable, Mapping
+from typing import Literal, Self, TypedDict, get_args
+
+Severity = Literal["serious", "caution", "note"]
+"""serious: results are likely wrong. caution: they may be, or hold in part. note: something was done or noticed."""
+
+
+class Check(TypedDict):
+    """What one check found, as plain JSON values."""
+
+    code: str
+    severity: Severity
+    message: str
+    frames: list[int]
+    """Those that it concerns, counted from 0. Empty if it concerns them all."""
+    place: list[float] | None
+    """x, y and z in the coordinates of the tracks."""
+    evidence: dict[str, float]
+
+
+class Notice(str):
+    """The text of a warning, which also knows the check behind it."""
+
+    __slots__ = ("check",)
+    check: Check
+
+    @classmethod
+    def of(
+        cls,
+        code: str,
+        severity: Severity,
+        message: str,
+        *,
+        frames: Iterable[int] = (),
+        place: Iterable[float] | None = None,
+        evidence: Mapping[str, float] | None = None,
+    ) -> Self:
+        notice = cls(message)
+        notice.check = Check(
+            code=code,
+            severity=severity,
+            message=message,
+            frames=[int(frame) for frame in frames],
+            place=None if place is None else [float(value) for value in place],
+            evidence={name: float(value) for name, value in (evidence or {}).items()},
+        )
+        return notice
+
+
+def checks_behind(warnings: Iterable[str], earlier: Iterable[Check] = ()) -> list[Check]:
+    """The checks of an earlier step and those behind these warnings, the serious ones first."""
+    checks = [*earlier, *(warning.check for warning in warnings if isinstance(warning, Notice))]
+    return sorted(checks, key=lambda check: get_args(Severity).index(check["severity"]))
