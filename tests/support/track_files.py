@@ -29,6 +29,24 @@ def embryo(cells=40, frames=24):
     return table.with_columns((pl.col("x", "y", "z") * 64).round() / 64, t=pl.col("frame") * INTERVAL)
 
 
+def with_signals(table):
+    """With a signal `gfp` that some cells lack, and a `tissue` of three kinds. Both follow from the position."""
+    gfp = pl.when(pl.col("y") * 64 % 7 != 0).then(pl.col("x") / 2)
+    return table.with_columns(gfp=gfp, tissue=(pl.col("z") * 64 % 3).cast(pl.Int64) + 1)
+
+
+def _further(table):
+    return [name for name in ("gfp", "tissue", "layer") if name in table.columns]
+
+
+def _all():
+    return pl.struct(pl.all()).alias("all")
+
+
+def _attributes(cell):
+    return " ".join(f'{name}="{cell[name]}"' for name in ("gfp", "tissue") if cell.get(name) is not None)
+
+
 def as_graph(table):
     """The table with `spot`, `before` (the spot that each follows on, or -1), and `lineage` (the root track)."""
     table = table.with_columns(spot=pl.int_range(pl.len()))
@@ -66,7 +84,7 @@ def _in_voxels(table):
 
 
 def _plain(table):
-    return table.select("track_id", "t", "x", "y", "z", "parent_track_id")
+    return table.select("track_id", "t", "x", "y", "z", "parent_track_id", *_further(table))
 
 
 def _with_units(table):
@@ -145,14 +163,17 @@ def trackmate_xml(table, folder, time_unit="min", backward=False):
     graph = as_graph(table)
     parts = [
         '<?xml version="1.0" encoding="UTF-8"?>\n<TrackMate version="7.14.0">\n<Log>a &amp; b</Log>\n',
-        f'<Model spatialunits="µm" timeunits="{time_unit}">\n<AllSpots>\n',
+        f'<Model spatialunits="µm" timeunits="{time_unit}">\n<FeatureDeclarations><SpotFeatures>\n',
+        *(f'<Feature feature="{name}" />' for name in _further(table)),
+        "</SpotFeatures></FeatureDeclarations>\n<AllSpots>\n",
     ]
     for (frame,), spots in graph.group_by("frame", maintain_order=True):
         parts.append(f'<SpotsInFrame frame="{frame}">\n')
         parts += [
             f'<Spot ID="{spot}" POSITION_X="{x}" POSITION_Y="{y}" POSITION_Z="{z}" FRAME="{frame}" '
-            f'POSITION_T="{t if time_unit == "min" else float(frame)}" VISIBILITY="1" SIDE="{track % 2}.0" />\n'
-            for spot, x, y, z, t, track in spots.select("spot", "x", "y", "z", "t", "track_id").rows()
+            f'POSITION_T="{t if time_unit == "min" else float(frame)}" VISIBILITY="1" SIDE="{track % 2}.0" '
+            f"{_attributes(cell)} />\n"
+            for spot, x, y, z, t, track, cell in spots.select("spot", *"xyzt", "track_id", _all()).rows()
         ]
         parts.append("</SpotsInFrame>\n")
     parts.append("</AllSpots>\n<AllTracks>\n")
@@ -273,6 +294,8 @@ def geff(table, folder, zarr_format=2, scaled=False):
         units = {"unit": raw, "scale": size, "scaled_unit": unit} if scaled else {"unit": unit}
         axes.append({"name": name, "type": kind, **units})
     properties = {name: {"values": graph[name].to_numpy(), "missing": None} for name in "tzyx"}
+    for name in _further(table):
+        properties[name] = {"values": graph[name].fill_null(0).to_numpy(), "missing": graph[name].is_null().to_numpy()}
     edges = graph.filter(pl.col("before") >= 0).select("before", "spot").to_numpy()
     with warnings.catch_warnings(action="ignore"):
         metadata = GeffMetadata(directed=True, axes=axes, node_props_metadata={}, edge_props_metadata={})
@@ -302,6 +325,8 @@ def btrack_h5(table, folder):
     with h5py.File(folder / "tracks.h5", "w") as file:
         coords = objects.sort("object").select("frame", "x", "y", "z", kind=0).to_numpy().astype("f4")
         file["objects/obj_type_1/coords"] = coords
+        for name in _further(table):
+            file[f"objects/obj_type_1/properties/{name}"] = objects.sort("object")[name].to_numpy()
         file["tracks/obj_type_1/tracks"] = objects["object"].to_numpy().astype("i4")
         file["tracks/obj_type_1/map"] = np.column_stack([np.r_[0, ends[:-1]], ends]).astype("u4")
         file["tracks/obj_type_1/LBEPR"] = tracks.select(
@@ -323,8 +348,8 @@ def tgmm(table, folder):
     for (frame,), cells in graph.group_by("frame"):
         elements = (
             f'<GaussianMixtureModel id="{cell}" lineage="0" parent="{parent}" dims="3" scale="1 1 4 "\n'
-            f'm="{x} {y} {z / 4} " svIdx="0 ">\n</GaussianMixtureModel>\n'
-            for cell, parent, x, y, z in cells.select("id", "parent", "x", "y", "z").rows()
+            f'm="{x} {y} {z / 4} " svIdx="0 " {_attributes(further)}>\n</GaussianMixtureModel>\n'
+            for cell, parent, x, y, z, further in cells.select("id", "parent", "x", "y", "z", _all()).rows()
         )
         start = '<?xml version="1.0" encoding="utf-8"?>\n<document>\n'
         _text(folder / f"GMEMfinalResult_frame{frame:04}.xml", start, *elements, "</document>\n")

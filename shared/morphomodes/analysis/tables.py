@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from morphomodes.core.arrays import Floats
 from morphomodes.core.errors import ParameterError
+from morphomodes.core.spreadsheets import FORMULA
 from morphomodes.core.units import DENSITY, DISPERSAL, FLUX, RATE, SPEED, Unit, Units
 from morphomodes.data.layout import Field, Layout
 
@@ -68,7 +69,6 @@ _COLUMNS = {
 _UNITS = {name: unit for unit, names in _COLUMNS.items() for name in names}
 POSITIONS = dict.fromkeys("xyz", Unit(length=1))
 """The `columns` of a flow's table, where x, y and z are places in the microscope and not directions."""
-_FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"  # noqa: RUF001 - spreadsheets take the full-width signs too
 
 
 def tidy(columns: Mapping[str, ArrayLike]) -> pl.DataFrame:
@@ -141,9 +141,9 @@ def encode_table(
         table.write_parquet(file, metadata={key: json.dumps(fact) for key, fact in facts.items()})
     elif format == "csv":
         headers = [f"{name} [{unit}]" if unit and units_in_header else name for name, unit in named.items()]
-        texts = (cs.string() | cs.categorical() | cs.enum()).cast(pl.String).str.replace(_FORMULA, "'$1")
+        texts = (cs.string() | cs.categorical() | cs.enum()).cast(pl.String).str.replace(FORMULA, "'$1")
         safe = table.with_columns(texts)
-        safe.columns = [re.sub(_FORMULA, r"'\1", header) for header in headers]
+        safe.columns = [re.sub(FORMULA, r"'\1", header) for header in headers]
         safe.write_csv(file, quote_style=_quote_style(safe))
     else:
         raise ParameterError(f"`format` is {format!r}. Choose from: {', '.join(MEDIA_TYPES)}.")

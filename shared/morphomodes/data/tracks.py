@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import os
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Self, TypedDict
@@ -12,6 +13,7 @@ import polars as pl
 from morphomodes.core.archive import Place
 from morphomodes.core.errors import DataError, FormatError
 from morphomodes.core.notebook import summary_html
+from morphomodes.core.spreadsheets import FORMULA
 from morphomodes.core.units import Units
 from morphomodes.core.version import __version__
 from morphomodes.data.provenance import Provenance
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 METADATA_KEY = "morphomodes.tracks"
 COLUMNS = ("track_id", "parent_track_id", "frame", "t", "x", "y", "z")
+LAYER = "layer"
 
 
 class TracksSummary(TypedDict):
@@ -46,7 +49,7 @@ class Tracks:
 
     `table` has `track_id` and `parent_track_id` (Int64, -1 for no parent), `frame` (Int64, the rank of `t` among
     the distinct times), and `t`, `x`, `y`, `z` (Float64, in `units`). A track holds at most one cell per frame.
-    Further columns of numbers, and a column `layer`, stay with the cells.
+    Signals (Float64) and `layer` (String) may follow, with null where a cell has none. They stay with the cells.
     """
 
     table: pl.DataFrame
@@ -101,13 +104,16 @@ class Tracks:
     def to_csv(self, place: Place) -> None:
         """Export `track_id, t, x, y, z, parent_track_id` as CSV, with known units in the header: `x [µm]`.
 
-        Simulated tracks have one more column that says so. `read_tracks` reads the file back to the same tracks.
+        Signals and the layer follow, and simulated tracks have one more column that says so. `read_tracks` reads the
+        file back to the same tracks, with the signals that are named in `signals`.
         """
         units = {"t": self.units.time, **dict.fromkeys("xyz", self.units.length)}
         unstated = dataclasses.astuple(Units())
         measures = [pl.col(key).alias(key if unit in unstated else f"{key} [{unit}]") for key, unit in units.items()]
         mark = [pl.lit(True).alias("simulated")] if self.simulated else []
-        self.table.select("track_id", *measures, "parent_track_id", *mark).write_csv(_local(place))
+        table = self.table.select("track_id", *measures, "parent_track_id", *mark)
+        further = [_as_plain_text(column) for column in self.table.drop(COLUMNS) if column.name not in table.columns]
+        table.hstack(further).write_csv(_local(place))
 
     @classmethod
     def load(cls, place: Place) -> Self:
@@ -171,6 +177,12 @@ def stored_header(source: Path | IO[bytes]) -> dict[str, Any] | None:
         f"These tracks have format version {header['format_version']}, and this release reads up to {FORMAT_VERSION}. "
         f"Upgrade morphomodes to {header.get('written_by', 'a newer release')} or later."
     )
+
+
+def _as_plain_text(column: pl.Series) -> pl.Series:
+    """With an apostrophe before a name or a cell that would be taken for a formula."""
+    column = column.str.replace(FORMULA, "'$1") if column.dtype == pl.String else column
+    return column.alias(re.sub(FORMULA, r"'\1", column.name))
 
 
 def _local(place: Place) -> Path | IO[bytes]:

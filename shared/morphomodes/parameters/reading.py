@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from morphomodes.parameters.base import CommaSeparated, Parameters, Text, Triple
 
 _SMALLEST, _LARGEST = 1e-12, 1e12
+MOST_SIGNALS = MOST_LAYERS = 8
 
 
 class ReadParameters(Parameters):
@@ -53,6 +54,14 @@ class ReadParameters(Parameters):
     x_column: Text | None = Field(None, description="The column of x. Default: found by name.")
     y_column: Text | None = Field(None, description="The column of y. Default: found by name.")
     z_column: Text | None = Field(None, description="The column of z. Default: found by name.")
+    signals: Annotated[tuple[Text, ...], Field(min_length=1, max_length=MOST_SIGNALS), CommaSeparated] | None = Field(
+        None, description="Columns of numbers to keep with the cells, such as a reporter's intensity: gfp,volume."
+    )
+    layer_column: Text | None = Field(
+        None,
+        description=f"The column of each cell's germ layer or type, with up to {MOST_LAYERS} values. "
+        "Default: one called layer or germ layer.",
+    )
     table: Text | None = Field(
         None, description="Which to read, where there are several: a file in a zip, a sheet, or a btrack object type."
     )
@@ -72,6 +81,13 @@ class ReadParameters(Parameters):
         if scale and not all(_SMALLEST <= factor <= _LARGEST for factor in scale):
             raise ValueError(f"Each factor must be from {_SMALLEST:g} to {_LARGEST:g}")
         return scale
+
+    @field_validator("signals")
+    @classmethod
+    def _check_signals(cls, signals: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if signals and len({name.casefold() for name in signals}) < len(signals):
+            raise ValueError("Name each column once")
+        return signals
 
     @field_validator("encoding")
     @classmethod

@@ -1,5 +1,6 @@
 """btrack's HDF5 files: objects, and tracks that are runs of indices into them."""
 
+import dataclasses
 import operator
 import re
 from functools import partial
@@ -12,8 +13,11 @@ from numpy.typing import NDArray
 
 from morphomodes.core.arrays import Ints
 from morphomodes.core.errors import FormatError
+from morphomodes.data.tracks import LAYER
+from morphomodes.reading.carried import carried_names
 from morphomodes.reading.context import Reading, quoted, unless_damaged
 from morphomodes.reading.detections import Detections, Origin, Source
+from morphomodes.reading.identifiers import identifiers
 
 MAGIC = b"\x89HDF\r\n\x1a\n"
 _ORIGIN = Origin("btrack HDF5", taken={"track": "LBEPR", **dict.fromkeys(("frame", "x", "y", "z"), "coords")})
@@ -47,10 +51,15 @@ def read(path: Path, kind: str, reading: Reading) -> Detections:
         table = pl.DataFrame({name: coords[:, place] for place, name in enumerate(("frame", "x", "y", "z"))})
         if name := reading.parameters.select_column:
             table = table.with_columns(selector=_property(objects, name, reading))
+        names = _property_names(objects)
+        carried = carried_names(names, reading.parameters)
+        table = table.with_columns(pl.Series(role, _property(objects, name, reading)) for role, name in carried.items())
+        if LAYER in carried:
+            table = table.with_columns(identifiers(table[LAYER]))
         table = _tracked_objects(table, objects, tracks.attrs.get("f_expr"), reading)
         track, parent = _ids(tracks, table.height, reading)
         table = table.with_columns(track=track, parent=parent)
-    return Detections(_ORIGIN, table)
+    return Detections(dataclasses.replace(_ORIGIN, columns=names), table)
 
 
 def _ids(tracks: Any, objects: int, reading: Reading) -> tuple[Ints, Ints]:
@@ -82,6 +91,11 @@ def _tracked_objects(
     kept = table.filter(_COMPARISONS[parts[2]](_property(objects, parts[1], reading), int(parts[3])))
     reading.left_out(table.height - kept.height, "object", f"that btrack's filter {quoted(condition)} rejects")
     return kept
+
+
+def _property_names(objects: Any) -> list[str]:
+    """Older files keep the label beside the coordinates."""
+    return [*(_member(objects, "properties") or ()), *(name for name in objects if name == "labels")]
 
 
 def _property(objects: Any, name: str, reading: Reading) -> NDArray[np.float64]:

@@ -41,6 +41,7 @@ class Detections:
       `group`, within which ids start anew. Ids are Int64 or String.
     - Perhaps `hidden`, true for what the tracker does not show. The reader has warned of these.
     - Perhaps `selector`, the values of the column that rows are selected by.
+    - Perhaps signals (Float64) and `layer`, named as in `carried`.
     """
 
     origin: Origin

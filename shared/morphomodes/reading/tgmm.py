@@ -37,7 +37,7 @@ def read(files: Mapping[str, Path], reading: Reading) -> Detections:
 
     def add_cell(frame: str, cell: Attributes) -> None:
         mean, scale = _triple(cell.get("m", "")), _triple(cell.get("scale", "1 1 1"))
-        rows.add(*mean, *scale, frame, cell.get("id"), cell.get("parent"))
+        rows.add_element(cell, *mean, *scale, frame, cell.get("id"), cell.get("parent"))
 
     for done, (frame, path) in enumerate(sorted(frames.items())):
         progress = part(reading.progress, done / len(frames), (done + 1) / len(frames))
@@ -50,8 +50,8 @@ def read(files: Mapping[str, Path], reading: Reading) -> Detections:
     spot, parent = _spot(pl.col("frame"), pl.col("id")), _spot(pl.col("frame") - 1, pl.col("parent"))
     children = cells.filter(pl.col("parent") >= 0, pl.col("frame") > min(frames))
     return Detections(
-        _ORIGIN,
-        cells.select(*(pl.col(axis) * pl.col(f"scale_{axis}") for axis in "xyz"), "frame", spot=spot),
+        dataclasses.replace(_ORIGIN, columns=rows.attributes),
+        cells.select(*(pl.col(axis) * pl.col(f"scale_{axis}") for axis in "xyz"), "frame", *rows.carried, spot=spot),
         children.select(source=parent, target=spot),
         length_unit="xy pixel",
     )

@@ -1,6 +1,7 @@
 """The XML of TrackMate and MaMuT, which Mastodon exports too: spots, edges, and the tracks that pass the filters."""
 
 import dataclasses
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -21,6 +22,10 @@ def read(path: Path, reading: Reading) -> Detections:
     model = _Model(reading)
     handlers: Handlers = {
         "Model": model.units.update,
+        "SpotFeatures": partial(model.declare_for, True),
+        "EdgeFeatures": partial(model.declare_for, False),
+        "TrackFeatures": partial(model.declare_for, False),
+        "Feature": model.declare,
         "SpotsInFrame": model.enter,
         "Spot": model.add_spot,
         "Track": model.enter,
@@ -34,7 +39,7 @@ def read(path: Path, reading: Reading) -> Detections:
     reading.left_out(int(invisible.sum()), "spot", "that a filter hides in TrackMate")
     hidden = invisible | _filtered_out(spots["spot"], invisible, links, model.kept, reading)
     return Detections(
-        dataclasses.replace(_ORIGIN, columns=model.attributes),
+        dataclasses.replace(_ORIGIN, columns=model.spots.attributes),
         spots.drop("visible").with_columns(hidden=hidden),
         links.select("source", "target"),
         length_unit=stated_unit(model.units.get("spatialunits")),
@@ -48,19 +53,26 @@ class _Model:
         self.edges = Rows([], ["source", "target", "track"], reading)
         self.selector = reading.parameters.select_column or ""
         self.units: dict[str, str] = {}
-        self.attributes: list[str] = []
+        self.declaring = False
         self.around: Attributes = {}
         self.kept: list[str] | None = None
+
+    def declare_for(self, spots: bool, element: Attributes) -> None:
+        self.declaring = spots
+
+    def declare(self, feature: Attributes) -> None:
+        """A spot lacks the features that could not be measured on it."""
+        if self.declaring and "feature" in feature:
+            self.spots.attributes.append(feature["feature"])
 
     def enter(self, element: Attributes) -> None:
         self.around = element
 
     def add_spot(self, spot: Attributes) -> None:
-        self.attributes = self.attributes or list(spot)
         get = spot.get
         place = get("POSITION_X"), get("POSITION_Y"), get("POSITION_Z")
         frame = get("FRAME") or self.around.get("frame")
-        self.spots.add(*place, get("POSITION_T"), frame, get("VISIBILITY"), get("ID"), get(self.selector))
+        self.spots.add_element(spot, *place, get("POSITION_T"), frame, get("VISIBILITY"), get("ID"), get(self.selector))
 
     def add_edge(self, edge: Attributes) -> None:
         self.edges.add(edge.get("SPOT_SOURCE_ID"), edge.get("SPOT_TARGET_ID"), self.around.get("TRACK_ID"))

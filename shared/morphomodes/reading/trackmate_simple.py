@@ -23,7 +23,7 @@ def read(path: Path, reading: Reading) -> Detections:
         promised += int(_positive(particle.get("nSpots")) or 0)
 
     def add_detection(detection: Attributes) -> None:
-        rows.add(*map(detection.get, "xyzt"), str(particles))
+        rows.add_element(detection, *map(detection.get, "xyzt"), str(particles))
 
     stream(path, {ROOT: root.update, "particle": add_particle, "detection": add_detection}, reading)
     table = rows.table()

@@ -51,7 +51,7 @@ def decimal_mark(cells: Sequence[str], separator: str | None, chosen: str | None
 
 def numbers(cells: pl.Series, mark: str) -> pl.Series:
     """Float64, with null for whatever is not a number."""
-    if cells.dtype.is_numeric() or cells.dtype == pl.Null:
+    if cells.dtype.is_numeric() or cells.dtype in (pl.Null, pl.Boolean):
         return cells.cast(pl.Float64)
     text = as_text(cells)
     if mark == ".":

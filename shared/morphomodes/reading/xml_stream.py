@@ -9,6 +9,7 @@ import polars as pl
 
 from morphomodes.core.errors import FormatError
 from morphomodes.reading import text
+from morphomodes.reading.carried import carried_names, is_signal, not_a_signal
 from morphomodes.reading.context import STAGE, Reading, quoted
 from morphomodes.reading.identifiers import identifiers
 from morphomodes.reading.values import is_missing
@@ -79,6 +80,8 @@ class Rows:
 
     def __init__(self, numbers: Iterable[str], ids: Iterable[str], reading: Reading) -> None:
         self.numbers, self.ids, self.reading = list(numbers), list(ids), reading
+        self.attributes: list[str] = []
+        self.carried: dict[str, str] = {}
         self.pending: list[tuple[str | None, ...]] = []
         self.batches: list[pl.DataFrame] = []
         self.count = 0
@@ -89,24 +92,37 @@ class Rows:
         if len(self.pending) == _BATCH_ROWS:
             self._pack()
 
+    def add_element(self, element: Attributes, *cells: str | None) -> None:
+        """One row, with the element's signals and layer. They are among `attributes`, or those of the first element."""
+        if not self.count and not self.pending:
+            self.attributes = list(dict.fromkeys([*element, *self.attributes]))
+            self.carried = carried_names(self.attributes, self.reading.parameters)
+        self.add(*cells, *map(element.get, self.carried.values()))
+
     def table(self) -> pl.DataFrame:
         self._pack()
         table = pl.concat(self.batches)
-        return table.with_columns(identifiers(table[name]).alias(name) for name in self.ids)
+        ids = [*self.ids, *(role for role in self.carried if not is_signal(role))]
+        return table.with_columns(identifiers(table[name]).alias(name) for name in ids)
 
     def _pack(self) -> None:
-        batch = pl.DataFrame(self.pending, dict.fromkeys(self.numbers + self.ids, pl.String), orient="row")
+        names = [*self.numbers, *self.ids, *self.carried]
+        batch = pl.DataFrame(self.pending, dict.fromkeys(names, pl.String), orient="row")
         self.count += batch.height
         self.reading.check("max_positions", self.count, "spots or links")
-        self.batches.append(batch.with_columns(_numbers(batch[name]) for name in self.numbers))
+        numbers = [*self.numbers, *filter(is_signal, self.carried)]
+        self.batches.append(batch.with_columns(self._numbers(batch[name]) for name in numbers))
         self.pending = []
 
-
-def _numbers(cells: pl.Series) -> pl.Series:
-    # Some Java locales write a decimal comma, and Microsoft's C library writes NaN as 1.#QNAN or -1.#IND.
-    numbers = cells.str.strip_chars().str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
-    unread = cells.filter(numbers.is_null())
-    unread = unread.filter(~is_missing(unread) & ~unread.str.contains(r"(?i)\.#|nan"))
-    if len(unread):
-        raise FormatError(f"A spot's {cells.name} is {quoted(unread[0])}, which is not a number. Save the file again.")
-    return numbers
+    def _numbers(self, cells: pl.Series) -> pl.Series:
+        # Some Java locales write a decimal comma, and Microsoft's C library writes NaN as 1.#QNAN or -1.#IND.
+        numbers = cells.str.strip_chars().str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+        unread = cells.filter(numbers.is_null())
+        unread = unread.filter(~is_missing(unread) & ~unread.str.contains(r"(?i)\.#|nan"))
+        if len(unread) and cells.name in self.carried:
+            raise not_a_signal(self.carried[cells.name], unread[0], self.attributes)
+        if len(unread):
+            raise FormatError(
+                f"A spot's {cells.name} is {quoted(unread[0])}, which is not a number. Save the file again."
+            )
+        return numbers

@@ -10,6 +10,7 @@ from morphomodes.reading.building import filtering, ids, plausibility
 from morphomodes.reading.building.links import follow_links
 from morphomodes.reading.building.shared_ids import split_shared_ids
 from morphomodes.reading.building.timing import number_steps, warn_of_leap
+from morphomodes.reading.carried import carried_columns
 from morphomodes.reading.context import Reading
 from morphomodes.reading.detections import Detections
 
@@ -44,7 +45,7 @@ def build(detections: Detections, reading: Reading) -> tuple[pl.DataFrame, Units
         y="y",
         z="z",
     )
-    return tracks, Units(length_unit, clock.unit)
+    return tracks.hstack(carried_columns(table, detections.origin.columns, reading)), Units(length_unit, clock.unit)
 
 
 def _one_cell_per_frame(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:

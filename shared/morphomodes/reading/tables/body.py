@@ -7,6 +7,7 @@ import polars as pl
 
 from morphomodes.core.errors import FormatError
 from morphomodes.reading import values
+from morphomodes.reading.carried import is_signal, not_a_signal
 from morphomodes.reading.context import Reading, quoted
 from morphomodes.reading.identifiers import identifiers
 from morphomodes.reading.tables.roles import MEASURES, Roles
@@ -25,14 +26,14 @@ _UNREADABLE = "that cannot be read"
 @dataclass(frozen=True)
 class Body:
     table: pl.DataFrame
-    """One column per role: Float64 for positions and times, and ids for all others."""
+    """One column per role: Float64 for positions, times and signals, and ids for all others."""
     clock: bool
     """Whether `time` was written as times of day or dates. It then holds seconds since the first."""
 
 
 def read_body(table: Table, roles: Roles, reading: Reading) -> Body:
     wanted: dict[int, Kind] = dict.fromkeys(roles.values(), "label")
-    wanted |= {place: "number" for role, place in roles.items() if role in MEASURES}
+    wanted |= {place: "number" for role, place in roles.items() if _is_number(role)}
     cleaner = _Cleaner(table, roles, reading)
     chunks, rows = [], 0
     for chunk in table.chunks(wanted, reading):
@@ -49,11 +50,15 @@ def read_body(table: Table, roles: Roles, reading: Reading) -> Body:
     return Body(body, cleaner.clock)
 
 
+def _is_number(role: str) -> bool:
+    return role in MEASURES or is_signal(role)
+
+
 def _joined(parts: list[pl.Series], role: str) -> pl.Series:
     if len({part.dtype for part in parts}) > 1:
         parts = [values.as_text(part) for part in parts]
     column = pl.concat(parts, rechunk=True)
-    return column if role in MEASURES else identifiers(column)
+    return column if _is_number(role) else identifiers(column)
 
 
 class _Cleaner:
@@ -62,6 +67,7 @@ class _Cleaner:
     def __init__(self, table: Table, roles: Roles, reading: Reading) -> None:
         self.table, self.roles, self.reading = table, roles, reading
         self.measures = [role for role in MEASURES if role in roles]
+        self.numbers = [*self.measures, *filter(is_signal, roles)]
         self.left_out: Counter[str] = Counter()
         self.clock = False
         self.mark: str | None = None
@@ -69,8 +75,8 @@ class _Cleaner:
     def clean(self, chunk: pl.DataFrame) -> pl.DataFrame:
         chunk = self._data_rows(chunk)
         cells = pl.DataFrame({role: chunk[str(place)] for role, place in self.roles.items()})
-        clean = cells.with_columns(self._numbers(role, cells).alias(role) for role in self.measures)
-        unread = {role: _unread(cells[role], clean[role]) for role in self.measures}
+        clean = cells.with_columns(self._numbers(role, cells).alias(role) for role in self.numbers)
+        unread = {role: _unread(cells[role], clean[role]) for role in self.numbers}
         if SURPLUS in chunk.columns and chunk[SURPLUS].null_count() < chunk.height:
             unread[SURPLUS] = chunk.select(~_is_blank(chunk[SURPLUS])).to_series()
         faults = pl.DataFrame({role: mask for role, mask in unread.items() if mask is not None and mask.any()})
@@ -79,6 +85,10 @@ class _Cleaner:
         faulty = faults.select(pl.any_horizontal(pl.all())).to_series()
         wordy = self._is_wordy(cells, clean)
         bad = faulty & ~wordy
+        for role in filter(is_signal, faults.columns):
+            if (faults[role] & bad).sum() > clean[role].count():
+                names = [column.name for column in self.table.columns]
+                raise not_a_signal(names[self.roles[role]], cells[role].filter(faults[role] & bad)[0], names)
         if bad.any() and not self.reading.parameters.skip_bad_rows:
             raise self._refusal(chunk.filter(bad), faults.filter(bad))
         self.left_out.update({_TEXT: int((faulty & wordy).sum()), _UNREADABLE: int(bad.sum())})
@@ -119,10 +129,10 @@ class _Cleaner:
         return values.numbers(cells[role], self.mark or ".")
 
     def _written_numbers(self, cells: pl.DataFrame) -> list[str]:
-        """Some coordinates as the file writes them, and if these show no decimal mark, some times too."""
+        """Some coordinates as the file writes them, and if these show no decimal mark, some other numbers too."""
         written: list[str] = []
-        for role in self.measures:
-            if role in ("frame", "time") and any("," in cell or "." in cell for cell in written):
+        for role in self.numbers:
+            if role not in ("x", "y", "z") and any("," in cell or "." in cell for cell in written):
                 break
             if cells[role].dtype == pl.String:
                 written += cells[role].drop_nulls().head(2000).str.strip_chars().to_list()

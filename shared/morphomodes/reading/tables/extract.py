@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from morphomodes.core.errors import FormatError
+from morphomodes.reading.carried import carried_places
 from morphomodes.reading.context import Reading, listed, quoted
 from morphomodes.reading.detections import Detections, Origin
 from morphomodes.reading.identifiers import tracked_and_parents
@@ -39,7 +40,9 @@ def read_table(
 ) -> Detections:
     """The detections in a table. `preset` gives roles to columns where the format states them apart from names."""
     dialect = dialect_of(table)
-    roles = _wanted(assign(table, reading.parameters, dialect.preset(table) if preset is None else preset), table)
+    carried = carried_places(table.columns, reading.parameters)
+    preset = dialect.preset(table) if preset is None else preset
+    roles = _wanted(assign(table, reading.parameters, preset, carried), table)
     if links is not None and (links.is_empty() or reading.parameters.track_column):
         links = None
     body = read_body(table, roles, reading)
@@ -48,9 +51,10 @@ def read_table(
         raise FormatError("The table is empty: it has a header, and no rows of positions. Export the tracks again.")
     _check_one_embryo(rows, table, roles, reading)
     ids = identify(rows, links, table, roles, dialect, reading)
-    role_at = {place: role for role, place in roles.items()}
+    role_at = {place: role for role, place in roles.items() if role not in carried}
     found = rows.select(
-        *(role for role in MEASURES if role in roles), **{role: role_at[place] for role, place in ids.items()}
+        *(role for role in (*MEASURES, *carried) if role in roles),
+        **{role: role_at[place] for role, place in ids.items()},
     )
     if "spot" in ids and links is None:
         spots, parents = tracked_and_parents(found["spot"], found["parent"], reading)

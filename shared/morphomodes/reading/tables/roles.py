@@ -121,8 +121,11 @@ def evident_roles(columns: Sequence[Column], parameters: ReadParameters) -> set[
     return chosen | set(candidates(columns))
 
 
-def assign(table: Table, parameters: ReadParameters, preset: Mapping[str, int]) -> Roles:
-    """Give each role one column: the user's choice, else the format's `preset`, else the best name."""
+def assign(table: Table, parameters: ReadParameters, preset: Mapping[str, int], carried: Roles) -> Roles:
+    """Give each role one column: the user's choice, else the format's `preset`, else the best name.
+
+    Of several that fit equally, one that is `carried` as a signal or the layer gives way.
+    """
     roles = {role: _chosen(table, role, name) for role, name in chosen_names(parameters).items()}
     measures = [place for role, place in roles.items() if role in MEASURES]
     if len(set(measures)) < len(measures):
@@ -136,13 +139,17 @@ def assign(table: Table, parameters: ReadParameters, preset: Mapping[str, int]) 
             places = _split_frame_from_time(table, places, roles)
         if role in roles or role in settled:
             continue
+        if role != "group":
+            places = [place for place in places if place not in carried.values()] or places
+        elif carried.get("layer") in places:
+            places = [carried["layer"]]
         if len(places) > 1 and role not in _ANY_WILL_DO and not _are_copies(table, places):
             if role not in OPTIONS:
                 continue
             names = listed(table.columns[place].name for place in places)
             raise table.refusal(f"Any of {names} could be {role}. Choose one with `{role}_column`.")
         roles.setdefault(role, places[0])
-    return roles
+    return roles | carried
 
 
 def _chosen(table: Table, role: str, name: str) -> int:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Literal, TypedDict
@@ -68,16 +68,21 @@ class Table:
     inherited: Inherited = field(default_factory=Inherited)
 
     def refusal(self, problem: str) -> "ColumnError":
-        names = [column.name for column in self.columns if column.name]
-        error = ColumnError(f"{problem} The columns are {listed(names, 60)}.")
-        error.columns = tuple(names)
-        return error
+        return column_refusal(problem, (column.name for column in self.columns))
 
 
 class ColumnError(FormatError):
     """A column is missing, or several could be meant. `columns` holds the names to choose from."""
 
     columns: tuple[str, ...] = ()
+
+
+def column_refusal(problem: str, names: Iterable[str]) -> ColumnError:
+    columns = tuple(filter(None, names))
+    choice = f"The columns are {listed(columns, 60)}." if columns else "The file holds nothing but the positions."
+    error = ColumnError(f"{problem} {choice}")
+    error.columns = columns
+    return error
 
 
 def key_of(name: str) -> str:

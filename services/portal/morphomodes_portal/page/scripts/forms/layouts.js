@@ -5,6 +5,7 @@ export const ROLES = ["track", "time", "frame", "x", "y", "z", "parent", "spot",
 export const READING = [
   { title: "Units and scale", open: true, names: ["frame_interval", "time_unit", "length_unit", "scale"] },
   { title: "Columns", names: ROLES.map((role) => `${role}_column`) },
+  { title: "Signals and layers", names: ["signals", "layer_column"] },
   { title: "Frames and rows to keep", names: ["first_frame", "last_frame", "select_column", "select_values"] },
   { title: "File format", names: ["table", "decimal_mark", "encoding", "skip_bad_rows"] },
   { title: "Centre, smoothing, outliers and pole", rest: true },
