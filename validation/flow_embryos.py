@@ -14,7 +14,7 @@ import morphomodes as mm
 from benchmarks import embryo
 from benchmarks.embryo import FRAMES, INTERVAL, RADIUS, gastrulation
 from morphomodes.core.arrays import Floats
-from morphomodes.flow.drift import evaluate
+from morphomodes.sphere.series import evaluate
 from validation import cache as stored
 
 TILT = Rotation.from_rotvec([0.5, -0.3, 0.0]).as_matrix()

@@ -9,15 +9,15 @@ from xml.etree import ElementTree
 import numpy as np
 import polars as pl
 
-from morphomodes.analysis.fields import as_density_or_flux, divergence_and_curl_modes, grid_values, tangent_vectors
+from morphomodes.analysis.fields import OnSphere, as_density_or_flux, grid_values, true_derivatives
 from morphomodes.analysis.tables import column_name, column_units
 from morphomodes.analysis.time_range import select_moment, select_series
+from morphomodes.analysis.true_fields import Places, thinning
 from morphomodes.core.archive import Place
 from morphomodes.core.arrays import Floats, Ints
 from morphomodes.core.progress import Progress, silent
 from morphomodes.data.modes import Modes
 from morphomodes.parameters.analysis import FieldParameters, VtkParameters
-from morphomodes.sphere.points import from_angles
 
 _VTK_TYPES = {"f4": "Float32", "i4": "Int32"}
 
@@ -103,15 +103,25 @@ class _Mesh:
 
     def file(self, modes: Modes, frame: int) -> bytes:
         """One frame as VTK XML poly data."""
-        layout, values, grid = modes.layout, modes.values[frame], (self.latitudes[:, None], self.longitudes)
-        further = [as_density_or_flux(values, layout, field) for field in modes.further]
-        stack = np.vstack([values, divergence_and_curl_modes(values, layout, modes.surface), *further])
-        scalars, east, north = grid_values(stack, self.latitudes, self.longitudes, layout=layout)
-        vectors = tangent_vectors(east, north, *grid)
-        fields = {"density": scalars[0], "flux": vectors[0], "divergence": scalars[1], "curl": scalars[2]}
-        for row, own in enumerate(modes.further, 3):
+        layout, values, t = modes.layout, modes.values[frame], float(modes.times[frame])
+        places = Places(modes, t, self.latitudes[:, None], self.longitudes)
+
+        def summed(stack: Floats) -> OnSphere:
+            return grid_values(stack, self.latitudes, self.longitudes, layout=layout)
+
+        scalars, east, north = summed(
+            np.vstack([values, *(as_density_or_flux(values, layout, own) for own in modes.further)])
+        )
+        vectors, (divergence, curl) = places.vectors(east, north), true_derivatives(places, values, summed)
+        fields = {
+            "density": scalars[0] * thinning(modes, t),
+            "flux": vectors[0],
+            "divergence": divergence,
+            "curl": curl,
+        }
+        for row, own in enumerate(modes.further, 1):
             fields[column_name(own)] = (scalars if own.kind == "scalar" else vectors)[row]
-        points = self._at_vertices(modes.surface.positions(from_angles(*grid), modes.times[frame]))
+        points = self._at_vertices(modes.surface.positions(places.directions, t))
 
         root = ElementTree.Element("VTKFile", type="PolyData", version="0.1", byte_order="LittleEndian")
         counts = {"NumberOfPoints": str(len(points)), "NumberOfPolys": str(len(self.triangles))}

@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from morphomodes.analysis.error_bars import mean_over_halves
 from morphomodes.analysis.tables import column_name, components, tidy
 from morphomodes.analysis.time_range import select_moment
+from morphomodes.analysis.true_fields import Places, thinning
 from morphomodes.core.arrays import Floats
 from morphomodes.data.layout import Field, Layout
-from morphomodes.data.modes import Modes
+from morphomodes.data.modes import SOURCE, Modes
 from morphomodes.parameters.analysis import GridParameters, PointParameters
 from morphomodes.sphere.harmonics import scalar_harmonics, vector_harmonics
 from morphomodes.sphere.points import east_and_north, from_angles, to_angles, unit_vectors
-from morphomodes.sphere.surface import Surface
 
 OnSphere = tuple[Floats, Floats, Floats]
 """A scalar, and the eastward and northward parts of a vector."""
@@ -95,19 +95,32 @@ def tangent_vectors(east: Floats, north: Floats, latitude: Floats, longitude: Fl
     return east[..., None] * eastward + north[..., None] * northward
 
 
-def divergence_and_curl_modes(values: Floats, layout: Layout, surface: Surface) -> Floats:
+def divergence_and_curl_modes(values: Floats, layout: Layout, radius: float) -> Floats:
     """Mode vectors (2, ..., modes) whose densities are `div J` and the outward `curl J`: `-l(l+1)/R` times j1, j2."""
     l = layout.degrees[layout.j1]
     derived = np.zeros((2, *values.shape))
     derived[..., layout.varying("rho")] = np.stack([values[..., layout.j1], values[..., layout.j2]])
-    derived[..., layout.varying("rho")] *= -l * (l + 1) / surface.radius()
+    derived[..., layout.varying("rho")] *= -l * (l + 1) / radius
     return derived
+
+
+def true_derivatives(places: Places, values: Floats, summed: Callable[[Floats], OnSphere]) -> tuple[Floats, Floats]:
+    """The divergence and the curl of one mode vector's flux, on the embryo's own surface."""
+    modes = places.modes
+    divergence, curl = summed(divergence_and_curl_modes(values, modes.layout, modes.radius))[0] * thinning(
+        modes, places.t
+    )
+    if modes.surface.relief is None:
+        return divergence, curl
+    return divergence, places.curl(field_values(values, places.around, layout=modes.layout)[1])
 
 
 def field_grid(modes: Modes, parameters: GridParameters | None = None, **options: Any) -> pl.DataFrame:
     """The fields at one time on a regular grid, ring by ring from the south.
 
-    `options` are `t`, `l_max`, `latitudes` and `longitudes`. For a finer grid or many times, use `grid_values`.
+    Values are per true area and in true lengths. Unless the embryo is a sphere of one size, `surface_x`, `_y` and `_z`
+    give each place on it. `options` are `t`, `l_max`, `latitudes` and `longitudes`.
+    For a finer grid or many times, use `grid_values`, which stays on the chart.
     """
     chosen = GridParameters.resolve(parameters, options)
     moment = select_moment(modes, chosen)
@@ -136,6 +149,7 @@ def field_points(modes: Modes, parameters: PointParameters | None = None, **opti
 def _table(moment: Modes, latitude: Floats, longitude: Floats, summed: Callable[[Floats], OnSphere]) -> pl.DataFrame:
     """`summed` gives the density and flux of mode vectors at these places."""
     layout, angles = moment.layout, (np.radians(latitude), np.radians(longitude))
+    places, t = Places(moment, float(moment.times[0]), *angles), moment.times[0]
     deviations = moment.values[:0] if moment.replicates is None else moment.replicates[:, 0] - moment.values
     stack = np.vstack([moment.values, deviations])
 
@@ -143,16 +157,23 @@ def _table(moment: Modes, latitude: Floats, longitude: Floats, summed: Callable[
         return {name: values[0], f"{name}_error": np.sqrt(mean_over_halves(values[1:] ** 2))}
 
     def vector(name: str, east: Floats, north: Floats) -> dict[str, Floats]:
-        parts = components(tangent_vectors(east[0], north[0], *angles))
+        parts = components(places.vectors(east[0], north[0]))
+        east, north = places.along_surface(east, north)
         parts |= {"east": east[0], "north": north[0], "magnitude": np.hypot(east[0], north[0])}
         parts["error"] = np.sqrt(mean_over_halves(east[1:] ** 2 + north[1:] ** 2))
         return {f"{name}_{part}": values for part, values in parts.items()}
 
     density, *flux = summed(stack)
-    divergence, curl = summed(divergence_and_curl_modes(moment.values[0], layout, moment.surface))[0]
-    columns = {"t": moment.times[0], "latitude": latitude, "longitude": longitude} | components(from_angles(*angles))
-    columns |= scalar("density", density) | vector("flux", *flux) | {"divergence": divergence, "curl": curl}
+    divergence, curl = true_derivatives(places, moment.values[0], summed)
+    columns = {"t": t, "latitude": latitude, "longitude": longitude} | components(from_angles(*angles))
+    columns |= {} if moment.shape is None else components(moment.shape.positions(places.directions, t), "surface_")
+    columns |= (
+        scalar("density", density * thinning(moment, t))
+        | vector("flux", *flux)
+        | {"divergence": divergence, "curl": curl}
+    )
     for field in moment.further:
         name, (values, *along) = column_name(field), summed(as_density_or_flux(stack, layout, field))
+        values = values * thinning(moment, t) if field == SOURCE else values
         columns |= scalar(name, values) if field.kind == "scalar" else vector(name, *along)
     return tidy(columns)

@@ -11,7 +11,6 @@ import polars as pl
 from morphomodes.analysis.fields import grid_values
 from morphomodes.core.arrays import Floats
 from morphomodes.data.modes import Modes
-from morphomodes.sphere.harmonics import quadrature
 
 LEAST_DENSITY = 0.2
 """Of the even density. Below it a place counts as empty even where the series does not ripple."""
@@ -20,9 +19,8 @@ RIPPLE_HEIGHT = 3.0
 
 
 def even_density(modes: Modes) -> float:
-    """The density of cells that are spread evenly over the surface."""
-    directions, weights = quadrature(8)
-    return float(1 / (weights @ modes.surface.areas(directions)))
+    """The density of cells that are spread evenly over the surface, in the terms of the modes."""
+    return float(1 / (4 * np.pi * modes.radius**2))
 
 
 def field_ranges(modes: Modes) -> Floats:

@@ -78,7 +78,7 @@ def observables(modes: Modes, parameters: SeriesParameters | None = None, **opti
     frames, part = select_series(modes, SeriesParameters.resolve(parameters, options))
     power = estimated_power(part.limited_to(Layout(part.l_max)))
     l = np.arange(1, part.l_max + 1)
-    derivative = (l * (l + 1) / part.surface.radius()) ** 2
+    derivative = (l * (l + 1) / part.radius) ** 2
     weights = np.stack([np.ones(len(l)), derivative, derivative]) / (4 * np.pi)
     means = power.map(lambda p: (p * weights).sum(axis=-1))
     columns: dict[str, Any] = {"frame": frames, "t": part.times}

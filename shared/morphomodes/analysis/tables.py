@@ -42,8 +42,18 @@ _COLUMNS = {
         "end",
         "lag",
     ],
-    Unit(length=1): ["half_width", "fate_x", "fate_y", "fate_z", "fate", "radius_90"],
-    Unit(length=2): ["area_90"],
+    Unit(length=1): [
+        "half_width",
+        "fate_x",
+        "fate_y",
+        "fate_z",
+        "fate",
+        "radius_90",
+        *(f"surface_{axis}" for axis in "xyz"),
+    ]
+    + ["radius", "length", "width", "thickness"],
+    Unit(length=2): ["area_90", "area"],
+    Unit(length=3): ["volume"],
     DISPERSAL: ["dispersal"],
     SPEED: ["speed", "convergence_speed", "extension_speed", "velocity", *(f"velocity_{axis}" for axis in "xyz")],
     Unit(symbol="deg"): [
@@ -64,7 +74,8 @@ _COLUMNS = {
     Unit(1, -2): [f"m_rho_{part}" for part in (*"xyz", "magnitude")],
     RATE: [f"m_j_{row}{column}" for row in "xyz" for column in "xyz"]
     + ["trace", "eigenvalue_low", "eigenvalue_high", "eigenvalue_imaginary", "rotational_diffusion", "rate", "exponent"]
-    + [f"{name}_rate" for name in ("area", "extension", "convergence", "rotation", "narrowing", "lengthening")],
+    + [f"{name}_rate" for name in ("area", "extension", "convergence", "rotation", "narrowing", "lengthening")]
+    + [f"{name}_rate" for name in ("division", "loss", "arrival", "break")],
 }
 _UNITS = {name: unit for unit, names in _COLUMNS.items() for name in names}
 POSITIONS = dict.fromkeys("xyz", Unit(length=1))

@@ -2,13 +2,17 @@
 
 import numpy as np
 
+from morphomodes.coarsening.continuity import MISMATCH, Continuity
+from morphomodes.coarsening.signals import HIGHEST_DEGREE
 from morphomodes.coarsening.sums import cell_modes
+from morphomodes.core.arrays import Ints
+from morphomodes.core.notices import Notice
 from morphomodes.data.cells import Cells
-from morphomodes.data.modes import Modes
+from morphomodes.data.modes import FluxOrigin
+from morphomodes.data.provenance import ContinuityRecord
 from morphomodes.sphere.smoothing import degree_gains
 
-_MISMATCH, _UNEVEN = 0.5, 0.1
-_TRACE = 0.01  # a share of the power
+_UNEVEN = 0.1
 _PERIODS = 5
 
 
@@ -21,21 +25,38 @@ def blind_degrees(k: float, l_max: int) -> list[str]:
     return [warning] if len(blind) else []
 
 
-def gathering_matters(modes: Modes) -> bool:
-    """Whether `j1`, as inferred or as measured, is more than a trace beside `j2`."""
-    series = [modes.values] if modes.raw is None else [modes.values, modes.raw]
-    gathering = max(float(np.sum(values[:, modes.layout.j1] ** 2)) for values in series)
-    return gathering > _TRACE * float(np.sum(modes.values[:, modes.layout.j2] ** 2))
+def no_halves(units: Ints | None) -> list[str]:
+    warning = "There are too few lineages to split the embryo into halves, so there are no error bars."
+    return [Notice.of("no-error-bars", "caution", warning)] if units is None else []
 
 
-def disagreeing_fluxes(modes: Modes) -> list[str]:
-    mismatch = modes.j1_mismatch or 0.0
-    warning = (
-        f"The flux that the change of density implies differs by {mismatch:.0%} from the flux measured on the "
-        "tracks. Cells appear or vanish unevenly (local division, or lost tracks), or the flow is weak beside "
-        "the noise. Compare with `j1` set to measured before you interpret j1 or the defects."
+def coarse_signals(l_max: int) -> list[str]:
+    warning = f"Signals are fitted up to degree {HIGHEST_DEGREE}, so their modes above that are zero."
+    return [Notice.of("coarse-signals", "note", warning)] if l_max > HIGHEST_DEGREE else []
+
+
+def flux_origin(continuity: Continuity, asked: str, origin: FluxOrigin, record: ContinuityRecord) -> list[str]:
+    mismatch, plain = record["mismatch"], record["mismatch_without_source"]
+    evidence, fails = (
+        {"mismatch": mismatch, "mismatch_without_source": plain},
+        mismatch > MISMATCH and continuity.gathering_matters,
     )
-    return [warning] if mismatch > _MISMATCH and gathering_matters(modes) else []
+    differs = "The flux that the change of density implies differs by {:.0%} from the flux measured on the tracks."
+    if asked == "auto" and origin == "measured":
+        cause = (
+            "Many cells come from nowhere, as in a sample of lineages or a limited field of view."
+            if continuity.is_open
+            else "Division and loss do not explain that: the tracks may be faulty, or the flow weak beside the noise."
+        )
+        warning = f"{differs.format(plain)} {cause} So j1 is the measured flux, and the density need not follow it."
+        return [Notice.of("measured-flux", "caution", warning, evidence=evidence)]
+    if fails and origin != "measured":
+        warning = (
+            f"{differs.format(mismatch)} Cells appear or vanish unevenly (local division, or lost tracks), or the "
+            "flow is weak beside the noise. Compare with `j1` set to auto before you interpret j1 or the defects."
+        )
+        return [Notice.of("flux-mismatch", "serious", warning, evidence=evidence)]
+    return []
 
 
 def unseen_flow(cells: Cells) -> list[str]:

@@ -64,3 +64,9 @@ def read(place: Place, kind: str, version: int) -> tuple[dict[str, Any], dict[st
             f"Upgrade morphomodes to {header.get('written_by', 'a newer release')} or later."
         )
     return header, arrays
+
+
+def members(arrays: Mapping[str, NDArray[Any]], prefix: str = "") -> dict[str, NDArray[Any]]:
+    """The arrays that stand directly under a prefix such as `surface.`, by the rest of their names."""
+    own = {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
+    return {name: array for name, array in own.items() if "." not in name}

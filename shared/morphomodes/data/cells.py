@@ -1,4 +1,4 @@
-"""Cells on the unit sphere, ready to be coarse-grained."""
+"""Cells on the unit sphere, which is the chart of their surface, ready to be coarse-grained."""
 
 import dataclasses
 from dataclasses import dataclass, field
@@ -12,16 +12,21 @@ from morphomodes.core.arrays import Bools, Floats, Ints
 from morphomodes.core.errors import DataError
 from morphomodes.core.notebook import summary_html
 from morphomodes.core.units import Units
+from morphomodes.data.layers import checked_layer
 from morphomodes.data.provenance import Provenance
 from morphomodes.data.quality import Quality
+from morphomodes.data.turnover import within_layer
 from morphomodes.sphere.surface import Surface
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+FEWEST_LINEAGES = 8
+"""For halves of an embryo, and for lineages to hide."""
+
 _ARRAYS = ("times", "frame", "directions", "angular_velocities", "lineage")
-_PER_CELL = ("track", "false_links", "depth", "layer")
+_PER_CELL = ("track", "false_links", "depth", "layer", "events", "clone")
 _OPTIONAL = (*_PER_CELL, "parents")
 _FACTS = ("radius", "name", "simulated", "provenance")
 
@@ -61,6 +66,10 @@ class Cells:
     layers: tuple[str, ...] = ()
     columns: dict[str, Floats] = field(default_factory=dict)
     """(cells,) each: the further columns of numbers in the table of tracks."""
+    events: Ints | None = None
+    """(cells,): where cells divide, arrive and are lost, as flags. `analysis.turnover` counts them."""
+    clone: Ints | None = None
+    """(cells,), from 0, in an embryo of very few lineages: the parts of them that stand in for lineages."""
 
     def __post_init__(self) -> None:
         shapes = [np.shape(getattr(self, name)) for name in _ARRAYS]
@@ -72,6 +81,7 @@ class Cells:
         for name in _PER_CELL:
             if np.shape(getattr(self, name)) != (cells,):
                 object.__setattr__(self, name, None)
+        object.__setattr__(self, "layers", () if self.layer is None else self.layers)
         object.__setattr__(self, "columns", {name: old for name, old in self.columns.items() if len(old) == cells})
 
     @property
@@ -84,7 +94,32 @@ class Cells:
         """Where the directions lie in the coordinates of the tracks."""
         if (fit := self.quality) is None or len(fit.radii) != len(self.times):
             return Surface.sphere(self.radius)
-        return Surface(self.times, fit.centres, fit.radii[:, None, None] * fit.rotation.T)
+        return fit.surface_at(self.times)
+
+    @property
+    def shape(self) -> Surface | None:
+        """The surface about the origin and along the chart's axes, or None for a sphere of about one size."""
+        return self.surface.in_own_axes()
+
+    def of_layer(self, name: str) -> Self:
+        """The cells of one layer, on the same chart and at their own mean depth. Frames without any are left out."""
+        own = np.flatnonzero(self.layer == self.layers.index(checked_layer(name, self.layers)))
+        kept = np.bincount(self.frame[own], minlength=len(self.times)) > 0
+        parts = {key: None if (old := getattr(self, key)) is None else old[own] for key in _ARRAYS[1:] + _PER_CELL}
+        parts["frame"] = (np.cumsum(kept) - 1).astype(np.int32)[self.frame[own]]
+        parts["columns"] = {key: column[own] for key, column in self.columns.items()}
+        if self.events is not None:
+            parts["events"] = within_layer(self.events[own], parts["frame"])
+        share, quality = 1.0, self.quality
+        if self.depth is not None and quality is not None and len(quality.radii) == len(self.times):
+            rays = self.surface.ray_lengths(self.directions[own], self.times[self.frame[own]])
+            share = 1 - float(np.mean(self.depth[own] / rays))
+            parts["depth"] = (self.depth[own] - (1 - share) * rays).astype(np.float32)
+            quality = dataclasses.replace(quality, radii=share * quality.radii).of_frames(kept)
+        named = {"name": f"{self.name} ({name})".strip(), "layers": (), "layer": None, "warnings": ()}
+        return dataclasses.replace(
+            self, **parts | named, times=self.times[kept], radius=share * self.radius, quality=quality
+        )
 
     @property
     def births(self) -> Bools:
@@ -115,6 +150,8 @@ class Cells:
             "cells_per_frame": [int(self.counts.min()), int(self.counts.max())],
             "lineages": int(np.count_nonzero(np.bincount(self.lineage))),
             "radius": float(self.radius),
+            "layers": list(self.layers),
+            "signals": list(self.columns),
             "quality": None if self.quality is None else self.quality.summary(),
             "units": dataclasses.asdict(self.units),
         }
@@ -159,7 +196,8 @@ class Cells:
             "radius": f"{self.radius:.4g} {self.units.length}",
         }
         if self.quality is not None:
+            facts["surface"] = self.quality.surface
             facts["radial spread"] = f"{np.median(self.quality.spread):.1%} of the radius"
-            facts["cover"] = f"{self.quality.cover.min():.0%} to {self.quality.cover.max():.0%} of the sphere"
+            facts["cover"] = f"{self.quality.cover.min():.0%} to {self.quality.cover.max():.0%} of the surface"
             facts["outliers"] = f"{self.quality.outliers.sum()} detections"
         return summary_html(f"{'Simulated cells' if self.simulated else 'Cells'} {self.name}", facts, self.warnings)

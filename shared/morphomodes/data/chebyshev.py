@@ -50,12 +50,14 @@ def compress(
     *,
     continuity: bool = True,
     counts: Ints | None = None,
+    added: Floats | None = None,
 ) -> Floats:
-    """Modes (..., frames, modes) after the fit. With `continuity`, `j1 = R / (l(l+1)) d rho/dt`."""
+    """Modes (..., frames, modes) after the fit. With `continuity`, `j1 = R / (l(l+1)) d (rho - added)/dt`."""
     coefficients = fit(times, raw, degree, counts)
     if continuity:
         l = layout.degrees[layout.j1]
-        change = derivative(times, coefficients[..., layout.varying("rho")])
+        moved = coefficients[..., layout.varying("rho")]
+        change = derivative(times, moved if added is None else moved - fit(times, added[..., 1:], degree, counts))
         coefficients[..., layout.j1] = change * radius / (l * (l + 1))
     return design_matrix(times, degree) @ coefficients
 

@@ -58,7 +58,11 @@ def in_terms_of(modes: Modes, reference: Modes) -> Modes:
         kept = modes.truncated(_convertible_degree(modes, reference.k))
         gains = kept.layout.gains(reference.k) / kept.layout.gains(modes.k)
         modes = kept.mapped(lambda series: series * gains, k=reference.k)
-    return modes if modes.units == reference.units else modes.replace(units=reference.units)
+    if modes.units == reference.units:
+        return modes
+    return modes.replace(
+        units=reference.units, layers={name: own.replace(units=reference.units) for name, own in modes.layers.items()}
+    )
 
 
 def _convertible_degree(modes: Modes, k: float | None) -> int:

@@ -7,7 +7,11 @@ from morphomodes.core.arrays import Floats, Ints
 
 def usual_counts(counts: Ints) -> Floats:
     """The median number of cells in the eleven frames around each frame."""
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(counts, 5, mode="reflect"), 11)
+    return running_median(counts)
+
+
+def running_median(series: Floats | Ints) -> Floats:
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(series, 5, mode="reflect"), 11)
     return np.asarray(np.median(windows, axis=1))
 
 

@@ -15,8 +15,9 @@ from morphomodes.core import archive
 from morphomodes.core.arrays import Bools, Floats, Ints
 from morphomodes.core.errors import DataError, ParameterError
 from morphomodes.core.notebook import summary_html
-from morphomodes.core.units import Units
+from morphomodes.core.units import Unit, Units
 from morphomodes.data import chebyshev
+from morphomodes.data.layers import checked_layer, parts_of, with_parts
 from morphomodes.data.layout import Field, Layout
 from morphomodes.data.provenance import Provenance
 from morphomodes.sphere.smoothing import half_width
@@ -25,15 +26,18 @@ from morphomodes.sphere.surface import Surface
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _SERIES = ("values", "replicates", "raw", "raw_replicates")
 _FACTS = ("radius", "k", "n_max", "j1", "name", "simulated", "provenance")
 _ROUNDING = 1e-9  # of the largest mode
 
+FluxOrigin = Literal["continuity", "sources", "measured"]
+SOURCE = Field("source", "scalar", Unit(-2, -1))
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Modes:
-    """The mode vector at each frame, in physical units, on a sphere of this radius.
+    """The mode vector at each frame, in physical units, on a sphere of this radius: the chart of `surface`.
 
     `Modes(times, values, radius)` is complete. The other fields are what `coarsen` knows in addition.
     """
@@ -53,7 +57,7 @@ class Modes:
     k: float | None = None
     n_max: int | None = None
     """The Chebyshev degree, if `values` is such a series."""
-    j1: Literal["continuity", "measured"] | None = None
+    j1: FluxOrigin | None = None
     units: Units = field(default_factory=Units)
     name: str = ""
     simulated: bool = False
@@ -61,6 +65,10 @@ class Modes:
     provenance: Provenance = field(default_factory=Provenance)
     further: tuple[Field, ...] = ()
     """The fields whose modes follow those of `rho`, `j1` and `j2`."""
+    shape: Surface | None = None
+    """About the origin and along the chart's axes, unless the embryo is a sphere of one size."""
+    layers: dict[str, Self] = field(default_factory=dict)
+    """The modes of each layer of cells. They follow these when turned, resized, truncated or saved."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "radius", float(self.radius))
@@ -96,7 +104,7 @@ class Modes:
     @cached_property
     def surface(self) -> Surface:
         """What gives the modes their lengths and areas."""
-        return Surface.sphere(self.radius)
+        return self.shape or Surface.sphere(self.radius)
 
     @property
     def l_max(self) -> int:
@@ -130,12 +138,12 @@ class Modes:
     def j1_mismatch(self) -> float | None:
         """The L2 distance between `j1` by continuity and as measured, relative to the larger of the two.
 
-        It leaves out 2.5% of the frames at each end, where the derivative of a series is least certain.
+        Continuity includes the source of division and loss, unless `j1` was taken without it.
         """
         if self.raw is None or self.n_max is None:
             return None
-        trim = len(self.times) // 40
-        inner = slice(trim, len(self.times) - trim), self.layout.j1
+        if self.j1 != "continuity" and "continuity" in self.provenance:
+            return self.provenance["continuity"]["mismatch"]
         implied, measured = (
             chebyshev.compress(
                 self.times,
@@ -145,12 +153,10 @@ class Modes:
                 self.radius,
                 continuity=continuity,
                 counts=self.cell_counts,
-            )[inner]
+            )[:, self.layout.j1]
             for continuity in (True, False)
         )
-        size = max(np.linalg.norm(implied), np.linalg.norm(measured))
-        moves = np.abs([implied, measured]).max() > self.rounding[self.layout.j1.start]
-        return float(np.linalg.norm(implied - measured) / size) if moves else 0.0
+        return flux_mismatch(implied, measured, self.rounding[self.layout.j1.start])
 
     @cached_property
     def rounding(self) -> Floats:
@@ -187,6 +193,7 @@ class Modes:
             raw_replicates=None,
             cell_counts=None,
             n_max=None,
+            layers={},
         )
 
     def _interpolate(self, series: Floats, wanted: Floats) -> Floats:
@@ -201,23 +208,38 @@ class Modes:
 
     def mapped(self, change: Callable[[Floats], Floats], **changes: Any) -> Self:
         """A copy in which `change` has acted on every series (..., modes), with other values for some fields."""
-        series = {name: getattr(self, name) for name in _SERIES}
-        return self.replace(**{name: change(array) for name, array in series.items() if array is not None} | changes)
+        series = {name: change(getattr(self, name)) for name in _SERIES if getattr(self, name) is not None}
+        return self.replace(**series | {"layers": {}} | changes)
+
+    def _with_layers(self, changed: Self, change: Callable[[Self], Self]) -> Self:
+        return changed.replace(layers={name: change(own) for name, own in self.layers.items()})
 
     def rotated(self, rotation: ArrayLike) -> Self:
         """The modes of the embryo after it has been turned by this 3 x 3 rotation matrix."""
-        return self.mapped(lambda series: self.layout.rotated(series, rotation))
+        turned = self.mapped(lambda series: self.layout.rotated(series, rotation))
+        turned = turned.replace(shape=self.shape and self.shape.turned(np.asarray(rotation, float)))
+        return self._with_layers(turned, lambda layer: layer.rotated(rotation))
+
+    def shifted(self, delay: float) -> Self:
+        """With this added to all times."""
+        shape = self.shape and dataclasses.replace(self.shape, times=self.shape.times + delay)
+        return self._with_layers(self.replace(times=self.times + delay, shape=shape), lambda own: own.shifted(delay))
 
     def resized(self, radius: float) -> Self:
         """The same cells, at the same angular speeds, on a surface of another radius."""
-        factors = self.layout.scales(radius / self.radius)
-        return self if radius == self.radius else self.mapped(lambda series: series * factors, radius=radius)
+        if radius == self.radius:
+            return self
+        ratio = radius / self.radius
+        factors, shape = self.layout.scales(ratio), self.shape and self.shape.scaled(ratio)
+        resized = self.mapped(lambda series: series * factors, radius=radius, shape=shape)
+        return self._with_layers(resized, lambda layer: layer.resized(ratio * layer.radius))
 
     def truncated(self, l_max: int) -> Self:
         """Only the degrees up to `l_max`."""
         if not 1 <= l_max <= self.l_max:
             raise ParameterError(f"`l_max` is {l_max}, and these modes have degrees 1 to {self.l_max}. Choose one.")
-        return self.limited_to(Layout(l_max, self.further))
+        kept = self.limited_to(Layout(l_max, self.further))
+        return self if kept is self else self._with_layers(kept, lambda layer: layer.truncated(l_max))
 
     def limited_to(self, layout: Layout) -> Self:
         """Only the fields and degrees of `layout`. `Layout(l_max)` gives density and flux alone."""
@@ -248,7 +270,24 @@ class Modes:
             added = np.broadcast_to(halves if series.ndim == 3 else whole, (*series.shape[:-1], shape[1]))
             return np.concatenate([series, added], axis=-1)
 
-        return self.mapped(extended, further=layout.further)
+        return self.mapped(extended, further=layout.further, layers=self.layers)
+
+    def with_source(self) -> Self:
+        """A copy with the field `source`: the change of density that the flux does not explain.
+
+        With `j1` from sources it is that of division and loss, `(g - mean g) rho`. With `j1` by continuity it is zero.
+        """
+        if self.n_max is None or SOURCE.name in self.layout.names:
+            raise DataError("These modes have their source already, or no series in time. Use those of coarsen.")
+        series = self.values[None] if self.replicates is None else np.concatenate([[self.values], self.replicates])
+        change = chebyshev.derivative(self.times, chebyshev.fit(self.times, series[..., self.layout.rho], self.n_max))
+        source = chebyshev.design_matrix(self.times, self.n_max) @ change
+        source[..., 1:] -= series[..., self.layout.j1] * self.layout.squared_norms[self.layout.j1] / self.radius
+        return self.with_field(SOURCE, source[0], None if self.replicates is None else source[1:])
+
+    def of_layer(self, name: str | None) -> Self:
+        """The modes of one layer, or with None these themselves."""
+        return self if name is None else self.layers[checked_layer(name, self.layers)]
 
     def replace(self, **changes: Any) -> Self:
         """A copy with other values for some fields."""
@@ -278,6 +317,8 @@ class Modes:
             "j1_mismatch": self.j1_mismatch,
             "compression_ratio": self.compression_ratio,
             "replicates": 0 if self.replicates is None else len(self.replicates),
+            "fields": list(self.layout.names),
+            "layers": list(self.layers),
             "sampling_error": self._relative_errors(),
             "units": dataclasses.asdict(self.units),
         }
@@ -294,16 +335,25 @@ class Modes:
 
     def save(self, place: archive.Place) -> None:
         """Write an `.npz` file that `Modes.load` opens in this and every later release."""
+        archive.write(place, "modes", FORMAT_VERSION, *self._stored())
+
+    def _stored(self) -> tuple[dict[str, Any], dict[str, Any]]:
         header = {name: getattr(self, name) for name in _FACTS}
         header |= {"units": dataclasses.asdict(self.units), "warnings": self.warnings, "layout": self.layout.header()}
         arrays = {name: getattr(self, name) for name in ("times", "cell_counts", *_SERIES)}
-        archive.write(place, "modes", FORMAT_VERSION, header, arrays)
+        arrays |= {f"shape.{name}": array for name, array in vars(self.shape).items()} if self.shape else {}
+        return with_parts(header, arrays, {name: layer._stored() for name, layer in self.layers.items()})
 
     @classmethod
     def load(cls, place: archive.Place) -> Self:
-        header, arrays = archive.read(place, "modes", FORMAT_VERSION)
-        fields: dict[str, Any] = {name: header[name] for name in _FACTS} | arrays
+        return cls._restored(*archive.read(place, "modes", FORMAT_VERSION))
+
+    @classmethod
+    def _restored(cls, header: dict[str, Any], arrays: dict[str, Any]) -> Self:
+        fields: dict[str, Any] = {name: header[name] for name in _FACTS} | archive.members(arrays)
         fields["further"] = Layout.from_header(header["layout"]).further if "layout" in header else ()
+        fields["shape"] = Surface(**shape) if (shape := archive.members(arrays, "shape.")) else None
+        fields["layers"] = {name: cls._restored(*stored) for name, stored in parts_of(header, arrays).items()}
         return cls(**fields, units=Units(**header["units"]), warnings=tuple(header["warnings"]))
 
     def plot(self) -> "Figure":
@@ -323,3 +373,11 @@ class Modes:
             "error bars": "none" if self.replicates is None else f"from {len(self.replicates)} half embryos",
         }
         return summary_html(f"{'Simulated modes' if self.simulated else 'Modes'} {self.name}", facts, self.warnings)
+
+
+def flux_mismatch(implied: Floats, measured: Floats, rounding: float) -> float:
+    """Between two series (frames, modes) of j1, without 2.5% of the frames at each end, where slopes are least sure."""
+    trim = len(implied) // 40
+    both = np.array([implied, measured])[:, trim : len(implied) - trim]
+    size = np.linalg.norm(both, axis=(1, 2)).max()
+    return float(np.linalg.norm(both[0] - both[1]) / size) if np.abs(both).max() > rounding else 0.0

@@ -32,6 +32,15 @@ class Alignment(TypedDict):
     distance: float
 
 
+class ContinuityRecord(TypedDict):
+    """How far j1 by continuity lies from the measured one."""
+
+    mismatch: float
+    """With the source of division and loss, unless j1 was taken without it."""
+    mismatch_without_source: float
+    uneven_source: bool
+
+
 class Provenance(TypedDict, total=False):
     source: Source
     checks: list[Check]
@@ -42,6 +51,9 @@ class Provenance(TypedDict, total=False):
     preprocess: Settings
     quality: QualitySummary
     coarsen: Settings
+    continuity: ContinuityRecord
+    signals: dict[str, str]
+    """The column behind each field."""
     choose_parameters: Settings
     align: Alignment
     embryos: "list[Provenance]"

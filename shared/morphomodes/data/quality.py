@@ -1,11 +1,14 @@
-"""The quality report: how well the embryo fits the method's picture of cells on a sphere, and what was dropped."""
+"""The quality report: how well the embryo fits the method's picture of cells on a surface, and what was dropped."""
 
-from dataclasses import dataclass
-from typing import TypedDict
+from dataclasses import dataclass, replace
+from typing import Literal, NotRequired, Self, TypedDict
 
 import numpy as np
 
-from morphomodes.core.arrays import Floats, Ints
+from morphomodes.core.arrays import Bools, Floats, Ints
+from morphomodes.sphere.surface import Surface
+
+SurfaceKind = Literal["sphere", "ellipsoid", "free"]
 
 
 class Range(TypedDict):
@@ -29,6 +32,8 @@ class QualitySummary(TypedDict):
     pole_strength: float
     filled: int
     dropped: dict[str, int]
+    surface: NotRequired[SurfaceKind]
+    residual: NotRequired[float | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +42,11 @@ class Quality:
 
     counts: Ints
     radii: Floats
+    """Of the sphere with the surface's area."""
     spread: Floats
-    """The standard deviation of the cells' distances from the centre, over the radius."""
+    """The standard deviation of the cells' distances from the centre, over that of the surface."""
     cover: Floats
-    """The share of the sphere that holds cells."""
+    """The share of the surface that holds cells."""
     growth_rate: Floats
     """`N'/N`, per time unit."""
     centres: Floats
@@ -63,6 +69,26 @@ class Quality:
     """The cells that were interpolated in gaps of their tracks. `counts` includes them."""
     dropped: dict[str, int]
     """How many detections each rule caught: `off_shell`, `false_links`, `too_fast`; and `without_velocity` in all."""
+    surface: SurfaceKind = "sphere"
+    residual: float | None = None
+    """The root mean square of the cells' distances from the surface, or from their own layer's."""
+    stretch: Floats | None = None
+    """(frames, 3, 3), unless it is a sphere: the axes of a `Surface` over the radius, on the file's own chart."""
+    relief: Floats | None = None
+    """Likewise its relief."""
+
+    def of_frames(self, kept: Bools) -> Self:
+        series = {
+            name: array for name, array in vars(self).items() if isinstance(array, np.ndarray) and name != "rotation"
+        }
+        return replace(self, **{name: array[kept] for name, array in series.items()})
+
+    def surface_at(self, times: Floats) -> Surface:
+        """On the cells' chart. `times` are those of the frames."""
+        if self.stretch is None:
+            return Surface(times, self.centres, self.radii[:, None, None] * self.rotation.T)
+        axes = self.radii[:, None, None] * self.stretch
+        return Surface(times, self.centres, axes, self.relief, self.radii).with_chart_turned(self.rotation)
 
     def summary(self) -> QualitySummary:
         """The main facts, as plain JSON values."""
@@ -81,6 +107,8 @@ class Quality:
             "pole_strength": self.pole_strength,
             "filled": self.filled,
             "dropped": dict(self.dropped),
+            "surface": self.surface,
+            "residual": self.residual,
         }
 
 

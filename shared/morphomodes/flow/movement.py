@@ -1,19 +1,25 @@
 """All the arrays of a learned flow, and the way from the microscope's coordinates into its chart and back."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from morphomodes.core.archive import members
 from morphomodes.core.arrays import Bools, Floats
 from morphomodes.core.errors import ParameterError
-from morphomodes.flow.coverage import Coverage
-from morphomodes.flow.drift import Drift, Splines
+from morphomodes.data.splines import Splines
+from morphomodes.flow.coverage import Coverage, patch_centres
+from morphomodes.flow.drift import Drift
+from morphomodes.flow.metric import Metric
 from morphomodes.flow.paths import follow
 from morphomodes.flow.results import Programs
 from morphomodes.flow.wandering import Wandering
+from morphomodes.sphere.points import unit_vectors
+from morphomodes.sphere.series import evaluate
 from morphomodes.sphere.surface import Surface
 
 
@@ -75,11 +81,49 @@ class Movement:
             )
         return found
 
-    def velocities(self, drift: Drift, at: Located, t: float) -> Floats:
-        """(versions, points, 3), in true lengths along the microscope's axes."""
-        rays = np.linalg.norm(self.surface.vectors(at.directions, at.directions, t), axis=1)
-        vectors = self.surface.vectors(at.directions, drift.at(at.directions, t)[..., :3], t)
-        return np.asarray(vectors * (1 - at.depths / rays)[:, None])
+    def velocities(self, drift: Drift, at: Located, t: float, *, deforming: bool = True) -> Floats:
+        """(versions, points, 3), in true lengths along the microscope's axes.
+
+        A change of shape moves cells along the surface too. The embryo's drift and its even growth do not count.
+        """
+        surface, points = self.surface, at.directions
+        rays, vectors = surface.rays(points, t), surface.vectors(points, drift.at(points, t)[..., :3], t)
+        if deforming and surface.relief is not None:
+            change = self.slope(lambda when: surface.rays(points, when) / surface.radius(when), t) * surface.radius(t)
+            normals = unit_vectors(surface.normals(points, t))
+            vectors = vectors + change - normals * np.sum(change * normals, axis=1, keepdims=True)
+        return np.asarray(vectors * (1 - at.depths / np.linalg.norm(rays, axis=1))[:, None])
+
+    def slope(self, quantity: Callable[[float], Floats], t: float) -> Floats:
+        """Of something that follows the surface. Its fits jitter, so this is over the time that the drift resolves."""
+        splines, t = self.drift.splines, float(np.clip(t, self.drift.splines.start, self.drift.splines.end))
+        first, last = max(t - splines.spacing, splines.start), min(t + splines.spacing, splines.end)
+        times = np.linspace(first, last, 9 if self.surface.relief is None else 2)
+        weights = (times - times.mean()) / np.sum((times - times.mean()) ** 2)
+        return np.tensordot(weights, np.array([quantity(when) for when in times]), 1)
+
+    def around(self, centre: Floats, radius: float, t: float, count: int) -> tuple[Floats, Floats]:
+        """About `count` points that cover a disc of this true radius evenly, and how many cells are near each."""
+        reach, metric = radius / float(self.surface.radius(t)), self.wandering.metric
+        if metric is None:
+            return self.coverage.around(centre, reach, t, count)
+        scale = metric.least_scale
+        points, cells = self.coverage.around(centre, reach / scale, t, int(count / scale**2))
+        within = metric.distances(points, centre) <= reach
+        return points[within], cells[within]
+
+    def program_scales(self, times: Floats) -> Floats:
+        """(programs, times): what turns the strengths of the programs into true speeds."""
+        ratios = np.ones(len(self.programs.shares))
+        if (metric := self.wandering.metric) is not None and len(ratios):
+            points, cells = patch_centres(), self.coverage.counts.sum(axis=0)
+            offsets = np.arange(len(ratios) + 1) * len(points)
+            charted = evaluate(self.programs.patterns, np.tile(points, (len(ratios), 1)), offsets)[:, :3].reshape(
+                -1, *points.shape
+            )
+            true, plain = (np.sum(each**2, axis=2) @ cells for each in (metric.true(points, charted), charted))
+            ratios = np.sqrt(true / plain)
+        return np.asarray(ratios[:, None] * self.surface.radius(times))
 
     def carry(self, drift: Drift, at: Located, start: float, end: float) -> Located:
         """The ends (versions, points) of the paths, and whether each of the first version stays among cells."""
@@ -95,15 +139,15 @@ class Movement:
     @classmethod
     def of_arrays(cls, arrays: dict[str, NDArray[Any]]) -> Self:
         def part(prefix: str) -> dict[str, Any]:
-            own = {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
-            return {name: array if array.ndim else array.item() for name, array in own.items() if "." not in name}
+            return {name: array if array.ndim else array.item() for name, array in members(arrays, prefix).items()}
 
+        surface = Surface(**part("surface."))
         return cls(
             Drift(Splines(**part("drift.splines.")), **part("drift.")),
-            Wandering(**part("wandering.")),
+            Wandering(**part("wandering."), metric=Metric.of(surface)),
             Programs(**part("programs.")),
             Coverage(**part("coverage.")),
-            Surface(**part("surface.")),
+            surface,
             **part(""),
         )
 
@@ -112,7 +156,8 @@ def _flattened(record: Any, prefix: str = "") -> dict[str, NDArray[Any]]:
     arrays: dict[str, NDArray[Any]] = {}
     for field in dataclasses.fields(record):
         name, value = prefix + field.name, getattr(record, field.name)
-        arrays |= _flattened(value, f"{name}.") if dataclasses.is_dataclass(value) else {name: np.asarray(value)}
+        if not isinstance(value, Metric | None):  # a metric follows from the surface
+            arrays |= _flattened(value, f"{name}.") if dataclasses.is_dataclass(value) else {name: np.asarray(value)}
     return arrays
 
 

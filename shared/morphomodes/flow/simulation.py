@@ -11,10 +11,10 @@ from morphomodes.data.cells import Cells
 from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
 from morphomodes.flow.density import DEGREE, evolve, grid
-from morphomodes.flow.drift import padded
 from morphomodes.flow.movement import Movement
 from morphomodes.matrix.starts import perturbed
 from morphomodes.parameters.simulation import SimulateParameters
+from morphomodes.sphere.harmonics import padded
 
 _LAYOUT = Layout(DEGREE)
 _OUTSIDE = 0.1  # of the cells

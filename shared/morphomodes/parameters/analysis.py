@@ -72,6 +72,20 @@ class PointParameters(FieldParameters):
     points: Directions = Field(description="Directions x, y, z from the centre, of any length.")
 
 
+class TurnoverMapParameters(TimeRange):
+    """Division and loss on a regular grid."""
+
+    k: float | None = Field(None, ge=2, le=200, description="Sharpness of the kernel. Default: what the count allows.")
+    latitudes: int = Field(37, ge=2, le=91, description="Number of rings, from -90° to 90°, both included.")
+    longitudes: int = Field(73, ge=2, le=181, description="Number of meridians, from -180° to 180°, both included.")
+
+
+class SignalDriftParameters(SeriesParameters):
+    """The test of whether cells move along the gradients of signals."""
+
+    seed: Seed = 0
+
+
 class VtkParameters(SeriesParameters):
     """A series of surfaces for ParaView."""
 

@@ -19,14 +19,15 @@ class CoarsenParameters(Parameters):
     n_max: int | None = Field(
         None, ge=1, le=500, description="Highest Chebyshev degree in time. Default: min(30, 1.5 sqrt(frames))."
     )
-    j1: Literal["continuity", "measured"] = Field(
-        "continuity",
-        description="Take j1 from the change of density, which conserves mass exactly, or from the cells' velocities.",
+    j1: Literal["auto", "continuity", "sources", "measured"] = Field(
+        "auto",
+        description="j1 comes from the change of density (continuity), from that less division and loss (sources), "
+        "or from the cells' velocities (measured). auto takes the first of these that holds.",
     )
     radius: float | None = Field(
         None,
         ge=1e-12,
         le=1e12,
-        description="Radius of the sphere, in the length unit. Default: the mean fitted radius.",
+        description="Radius of the sphere with the embryo's area, in the length unit. Default: the mean fitted radius.",
     )
     seed: Seed = 0

@@ -36,8 +36,10 @@ class LearnParameters(Parameters):
         description="The paper method drops entries of the MAD-scaled matrix below this, in 1/(training span). "
         "Default: raised step by step until the matrix has max_terms entries.",
     )
-    mass_conservation: Literal["imposed", "learned"] = Field(
-        "imposed", description="Fix the density rows to d rho/dt = l(l+1)/R j1, or learn them like the flux rows."
+    mass_conservation: Literal["auto", "imposed", "learned"] = Field(
+        "auto",
+        description="Fix the density rows to d rho/dt = l(l+1)/R j1, or learn them like the flux rows. "
+        "auto imposes it unless division, loss or the field of view break it.",
     )
     constant_forcing: bool = Field(False, description="Let the constant mode rho_0_0 drive the other modes.")
     learn_l_max: int | None = Field(

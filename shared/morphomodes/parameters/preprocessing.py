@@ -1,4 +1,4 @@
-"""Parameters of the step from tracks to cells on a sphere."""
+"""Parameters of the step from tracks to cells on a surface."""
 
 from typing import Literal, Self
 
@@ -10,11 +10,19 @@ _LARGEST_COORDINATE = 1e15
 
 
 class PreprocessParameters(Parameters):
-    """Centring, denoising, velocities, outliers and the pole. No default depends on the units."""
+    """The surface, layers, denoising, outliers and the pole. No default depends on the units."""
 
+    surface: Literal["auto", "sphere", "ellipsoid", "free"] = Field(
+        "auto", description="The embryo's shape. auto takes the simplest of the three that the cells support."
+    )
+    layers: Literal["auto", "none"] = Field(
+        "auto",
+        description="auto: layers come from the layer column or, without one, from distinct depths. none: no layers.",
+    )
+    outer_layer: bool = Field(False, description="Of a solid mass of cells, keep only those on the outside.")
     centring: Literal["steady", "per-frame", "fixed"] = Field(
         "steady",
-        description="The centre follows each frame's sphere fit, steadied within its error or as fitted, or is fixed.",
+        description="The centre follows the embryo steadily, is that of each frame's own sphere, or is fixed.",
     )
     centre: Triple | None = Field(
         None, description="x,y,z of a known, fixed centre, in the length unit. It replaces the fit and centring."

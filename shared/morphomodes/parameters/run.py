@@ -19,7 +19,9 @@ PRESET_HELP = "`paper` selects the settings of Romeo et al. for every stage. Opt
 PRESETS: Mapping[str, dict[str, Any]] = {
     # Its k, l_max, Chebyshev degree and split of the frames are the defaults already.
     "paper": {
+        "surface": "sphere",
         "centring": "per-frame",
+        "j1": "continuity",
         "fill_gaps": 0,
         "outliers": "percentile",
         "method": "paper",
@@ -35,7 +37,7 @@ def preset_options(name: object) -> dict[str, Any]:
 
 
 class DatasetParameters(PreprocessParameters, ReadParameters):
-    """From a file to cells on a sphere."""
+    """From a file to cells on their surface."""
 
 
 class PlanParameters(Parameters):

@@ -3,7 +3,7 @@
 import dataclasses
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict, cast
 
 import numpy as np
 
@@ -16,11 +16,23 @@ from morphomodes.parameters.preprocessing import PreprocessParameters
 from morphomodes.parameters.reading import ReadParameters
 from morphomodes.parameters.run import DatasetParameters
 from morphomodes.preprocessing.preprocess import preprocess
-from morphomodes.preprocessing.suitability import Suitability, assess, unsuitable
 from morphomodes.reading.read import read_with_origin
 
 _FIRST_POSITIONS = 5
-_SMALL = 200_000  # positions, which take a tenth of a second to pre-process
+
+
+class Suitability(TypedDict):
+    """The `problems` are those for which `preprocess` refuses. If there are any, the measures are None."""
+
+    suitable: bool
+    problems: list[str]
+    warnings: list[str]
+    radius: float | None
+    spread: float | None
+    cover: float | None
+    pole_strength: float | None
+    surface: str | None
+    layers: list[str]
 
 
 class Inspection(TracksSummary):
@@ -57,7 +69,7 @@ def inspect(
     resolved, geometry = ReadParameters.resolve(chosen), PreprocessParameters.resolve(chosen)
     tracks, origin = read_with_origin(Path(path), resolved, limits or Limits(), name, part(progress, 0.0, 0.8))
     progress("checking the geometry", 0.8)
-    suitability = _judge(tracks, geometry)
+    suitability = assess(tracks, geometry)
     progress("checking the geometry", 1.0)
     return {
         **tracks.summary(),
@@ -72,20 +84,21 @@ def inspect(
     }
 
 
-def _judge(tracks: Tracks, geometry: PreprocessParameters) -> Suitability:
-    """From some frames of a large embryo. A small one is pre-processed whole: its single frames fit too poorly."""
-    suitability = assess(tracks, geometry)
-    if not suitability["suitable"] or len(tracks.table) > _SMALL:
-        return suitability
+def assess(tracks: Tracks, geometry: PreprocessParameters | None = None) -> Suitability:
     try:
         cells = preprocess(dataclasses.replace(tracks, warnings=()), geometry)
     except DataError as error:
-        return unsuitable([str(error)])
+        unknown = {"radius": None, "spread": None, "cover": None, "pole_strength": None, "surface": None}
+        return cast(Suitability, {"suitable": False, "problems": [str(error)], "warnings": [], "layers": [], **unknown})
     assert cells.quality is not None
-    return suitability | {
+    return {
+        "suitable": True,
+        "problems": [],
         "warnings": list(cells.warnings),
         "radius": cells.radius,
         "spread": float(np.median(cells.quality.spread)),
         "cover": float(np.median(cells.quality.cover)),
         "pole_strength": cells.quality.pole_strength,
+        "surface": cells.quality.surface,
+        "layers": list(cells.layers),
     }

@@ -1,4 +1,4 @@
-"""The embryo's centre over time. Any jitter in it would become a flow of all cells at once."""
+"""A round embryo's centre over time, from the spheres of single frames. Any jitter in it would become a flow."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from morphomodes.data.frame_counts import usual_counts
 from morphomodes.parameters.preprocessing import PreprocessParameters
 from morphomodes.preprocessing.noise import off_chord
 from morphomodes.preprocessing.rows import Rows, lengths, spread_over
-from morphomodes.preprocessing.sphere import Spheres, fit_spheres
+from morphomodes.preprocessing.sphere import Spheres
 from morphomodes.preprocessing.tikhonov import smooth_series
 
 _UNCERTAIN, _USELESS = 0.05, 0.2  # standard errors, over the radius. A useless centre is interpolated instead.
@@ -16,11 +16,12 @@ _SAMPLED_FRAMES = 8
 _LARGEST_SHIFT = 3.0  # in standard errors: a real jolt of the stage is far larger, and is kept
 
 
-def find_centres(positions: Floats, rows: Rows, chosen: PreprocessParameters) -> tuple[Floats, list[str]]:
+def find_centres(
+    positions: Floats, rows: Rows, spheres: Spheres, chosen: PreprocessParameters
+) -> tuple[Floats, list[str]]:
     """The centre (frames, 3) to subtract from each frame, and warnings about it."""
     if chosen.centre is not None:
         return np.tile(chosen.centre, (len(rows.times), 1)), []
-    spheres = fit_spheres(positions, rows)
     radius, usual_error = np.nanmedian(spheres.radii), np.nanmedian(spheres.errors)
     known = spheres.errors <= max(_USELESS * radius, usual_error)
     clock, centres, errors = rows.clock[known], spheres.centres[known], spheres.errors[known]

@@ -1,10 +1,11 @@
-"""The step from tracks to cells on the unit sphere.
+"""The step from tracks to cells on the unit sphere, the chart of their surface.
 
-The embryo is centred first, so that a jolt of the stage is not mistaken for a jump of every cell. From then on,
-lengths are in units of the radius and times in usual frame intervals, and no threshold depends on the file's units.
-The large arrays are changed in place, since ten million rows and more must fit a worker.
+The embryo is centred and made round first, so that a jolt of the stage is not mistaken for a jump of every cell. From
+then on, lengths are in units of the radius and times in usual frame intervals, and no threshold depends on the file's
+units. The large arrays are changed in place, since ten million rows and more must fit a worker.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,35 +15,38 @@ import polars.selectors as cs
 from morphomodes.core.arrays import Floats, Ints
 from morphomodes.core.compilation import in_threads
 from morphomodes.core.errors import DataError
+from morphomodes.core.notices import checks_behind
 from morphomodes.core.progress import Progress, announce, silent
 from morphomodes.data.cells import Cells
 from morphomodes.data.quality import Quality
 from morphomodes.data.tracks import COLUMNS, Tracks
 from morphomodes.parameters.preprocessing import PreprocessParameters
-from morphomodes.preprocessing import gaps, pole, quality
+from morphomodes.preprocessing import gaps, pole, quality, solid
 from morphomodes.preprocessing.centring import find_centres
-from morphomodes.preprocessing.lineage import find_lineages
+from morphomodes.preprocessing.lineage import find_descent
 from morphomodes.preprocessing.motion import Motion, follow
 from morphomodes.preprocessing.rows import Rows, in_track_order, positions_of, slices
+from morphomodes.preprocessing.shapes import checks as shape_checks
+from morphomodes.preprocessing.shapes.find import Found, find_surface
 from morphomodes.preprocessing.shell import Shell, to_unit_shell
-from morphomodes.preprocessing.suitability import problems_of
+from morphomodes.preprocessing.sphere import fit_spheres
+from morphomodes.preprocessing.suitability import flatness, no_shell, table_problems
 from morphomodes.preprocessing.tikhonov import smooth_series
+from morphomodes.preprocessing.turnover import find_events
 
 
 def preprocess(
     tracks: Tracks, parameters: PreprocessParameters | None = None, *, progress: Progress = silent, **options: Any
 ) -> Cells:
-    """Centre, denoise and differentiate the tracks, project them on the unit sphere, and turn the pole to +z.
+    """Fit the surface, denoise and differentiate the tracks, project them on its chart, and turn the pole to +z.
 
     `options` are the fields of `PreprocessParameters`. Data that is flat, 2D or too small raises a `DataError`.
     """
     chosen, table = PreprocessParameters.resolve(parameters, options), in_track_order(tracks.table)
-    progress("fitting spheres", 0.0)
-    if problems := problems_of(table):
-        raise DataError(" ".join(problems))
+    progress("fitting the surface", 0.0)
+    table = _usable(solid.outer_layer(_usable(table)) if chosen.outer_layer else table)
     rows, points = Rows.of(table), positions_of(table)
-    centres, centre_warnings = find_centres(points, rows, chosen)
-    shell = to_unit_shell(points, rows, centres, chosen)
+    shell, found, surface_warnings = _onto_surface(table, rows, points, chosen)
 
     progress("smoothing tracks", 0.3)
     velocities, motion = follow(points, rows, shell.debris, chosen)
@@ -53,7 +57,10 @@ def preprocess(
 
     progress("following lineages", 0.7)
     order, slots, counts = _frame_order(rows, motion)
-    lineage = find_lineages(table, rows, points, velocities, motion, chosen.lineage_reach)[order]
+    descent = find_descent(table, rows, points, velocities, motion, chosen.lineage_reach)
+    names, layer = found.layers or ((), None)
+    events, clones = find_events(descent, rows, points, layer)[order], descent.clones(rows.counts)
+    events[slots] = 0
     filled_points, filled_velocities = gaps.cross(points, rows, motion.bridges)
     points = _gather(points, order, slots, filled_points)
     velocities = _gather(velocities, order, slots, filled_velocities)
@@ -61,43 +68,74 @@ def preprocess(
 
     progress("checking quality", 0.9)
     report = _report(points, velocities, counts, rows, shell, motion, rotation, pole_strength)
-    warnings = quality.shape_warnings(report.counts, report.radii, report.spread, report.cover, report.elongation)
-    warnings += centre_warnings + pole_warnings
+    depths, layer = shell.depths[order], None if layer is None else layer[order]
+    report = quality.on_surface(
+        replace(report, surface=found.kind), rows.times[counts > 0], points, velocities, depths, layer
+    )
+    warnings = [shape_checks.solid_mass()] * found.solid + quality.shape_warnings(report, solid=found.solid)
+    warnings += surface_warnings + pole_warnings
     warnings += quality.tracking_warnings(report, chosen.outliers == "fence", motion.believed)
     warnings += quality.break_warnings(rows.count(motion.false_links), rows.count(~rows.begins))
     resolved = chosen.model_dump(mode="json") | {"smoothing": motion.smoothing}
+    checks = checks_behind(warnings, tracks.provenance.get("checks", ()))
     return Cells(
         rows.times[counts > 0],
         np.repeat(np.arange(len(report.counts), dtype=np.int32), report.counts),
         points,
         velocities,
-        lineage,
+        descent.lineages[order],
         shell.radius,
         units=tracks.units,
         name=tracks.name,
         simulated=tracks.simulated,
         warnings=tracks.warnings + announce(warnings),
-        provenance={**tracks.provenance, "preprocess": resolved, "quality": report.summary()},
+        provenance={**tracks.provenance, "preprocess": resolved, "quality": report.summary(), "checks": checks},
         quality=report,
         false_links=motion.false_links[order],
-        depth=shell.depths[order],
+        depth=depths,
+        layer=layer,
+        layers=names,
+        events=events,
+        clone=None if clones is None else clones[order],
         **_carried_over(table, rows, order),
     )
 
 
+def _usable(table: pl.DataFrame) -> pl.DataFrame:
+    if problems := table_problems(table):
+        raise DataError(" ".join(problems))
+    return table
+
+
+def _onto_surface(
+    table: pl.DataFrame, rows: Rows, points: Floats, chosen: PreprocessParameters
+) -> tuple[Shell, Found, list[str]]:
+    """Find the surface, and make it the unit sphere, in place."""
+    spheres = fit_spheres(points, rows)
+    flat = flatness(points, rows, spheres)
+    if flat and chosen.surface == "sphere":
+        raise no_shell(flat, points, rows, chosen)
+    found = find_surface(table, rows, points, spheres, chosen)
+    if flat and not found.hollow:
+        raise no_shell(flat, points, rows, chosen)
+    if found.surface is None:
+        centres, warnings = find_centres(points, rows, spheres, chosen)
+    else:
+        centres, warnings = found.surface.centres, shape_checks.z_scale(found.surface, points, rows)
+    if found.layers is not None and "layer" not in table.columns:
+        warnings.append(shape_checks.layers_found(*found.layers))
+    return to_unit_shell(points, rows, centres, found.surface, chosen), found, warnings
+
+
 def _carried_over(table: pl.DataFrame, rows: Rows, order: Ints) -> dict[str, Any]:
-    """What the table says of each cell besides its place: its track and mother, its layer, and further numbers."""
+    """What the table says of each cell besides its place: its track and mother, and further numbers."""
     daughters = table.filter(rows.begins).filter(pl.col("parent_track_id") >= 0)
     numbers = table.select(cs.numeric() - cs.by_name(*COLUMNS, "layer", require_all=False))
-    facts = {
+    return {
         "track": table["track_id"].shrink_dtype().to_numpy()[order],
         "parents": daughters.select("track_id", "parent_track_id").to_numpy(),
         "columns": {column.name: column.cast(pl.Float64).to_numpy()[order] for column in numbers},
     }
-    if "layer" not in table.columns:
-        return facts
-    names = table["layer"].cast(pl.String).fill_null("")
-    return facts | {"layers": tuple(names.unique().sort()), "layer": names.rank("dense").to_numpy()[order] - 1}
 
 
 def _frame_order(rows: Rows, motion: Motion) -> tuple[Ints, Ints, Ints]:
@@ -142,6 +180,8 @@ def _report(
         smoothing=motion.smoothing,
         pole_strength=pole_strength,
         elongation=shell.elongation,
+        stretch=None if shell.stretch is None else shell.stretch[kept],
+        relief=None if shell.relief is None else shell.relief[kept],
         filled=len(motion.bridges.frame),
         dropped={
             "off_shell": int(shell.debris.sum()),

@@ -1,5 +1,6 @@
 """The checks of the experiment: what the user should know about the shell of cells, and about their tracks."""
 
+from dataclasses import replace
 from math import isqrt
 
 import numpy as np
@@ -7,13 +8,15 @@ import numpy as np
 from morphomodes.core.arrays import Floats, Ints
 from morphomodes.data.frame_counts import usual_counts
 from morphomodes.data.quality import Quality
+from morphomodes.preprocessing.rows import lengths, spread_over
 
 THICK = 0.15
 """A radial spread above this share of the radius is a thick shell."""
 
 _FEWEST_JUMPS = 5
 _FEW_CELLS = 50
-_ELONGATED, _GROWN = 1.2, 1.3  # ratios of lengths
+_ELONGATED = 1.2
+_MEASURED = 20_000  # cells
 _SMALL_COVER = 0.15
 _MANY_OUTLIERS = 0.05
 
@@ -27,32 +30,47 @@ def covered_share(directions: Floats) -> float:
     return np.count_nonzero(np.bincount(band * 2 * bands + sector)) / (2 * bands**2)
 
 
-def shape_warnings(counts: Ints, radii: Floats, spread: Floats, cover: Floats, elongation: float | None) -> list[str]:
-    """What the user should know about the shell, from measures of all frames or of a sample."""
-    warnings = []
+def on_surface(
+    quality: Quality, times: Floats, directions: Floats, velocities: Floats, depths: Floats, layer: Ints | None
+) -> Quality:
+    """With the residual and, unless the surface is a sphere, with the speeds in its true lengths."""
+    some, surface = spread_over(len(depths), _MEASURED), quality.surface_at(times)
+    frame = np.searchsorted(np.cumsum(quality.counts), some, side="right")
+    across, speeds = depths[some].astype(float), quality.speeds
+    if quality.stretch is not None:
+        at, jacobians = directions[some], surface.jacobians(directions[some], times[frame])
+        normals = np.linalg.solve(jacobians.swapaxes(1, 2), at[..., None])
+        across /= lengths(normals[..., 0]) * lengths(np.einsum("nij,nj->ni", jacobians, at))
+        true, charted = lengths(np.einsum("nij,nj->ni", jacobians, velocities[some])), lengths(velocities[some])
+        ratios = np.divide(true, charted * quality.radii[frame], out=np.ones(len(some)), where=charted > 0)
+        counts = np.bincount(frame, minlength=len(times))
+        speeds = speeds * np.interp(
+            times, times[counts > 0], np.bincount(frame, ratios, len(times))[counts > 0] / counts[counts > 0]
+        )
+    if layer is not None:
+        across -= (np.bincount(layer[some], across) / np.maximum(np.bincount(layer[some]), 1))[layer[some]]
+    return replace(quality, residual=float(np.sqrt(np.mean(across**2))), speeds=speeds)
+
+
+def shape_warnings(quality: Quality, *, solid: bool) -> list[str]:
+    """What the user should know about the shell."""
+    counts, spread, cover, elongation, warnings = quality.counts, quality.spread, quality.cover, quality.elongation, []
     thick = spread > THICK
-    if thick.mean() >= 0.1:
+    if thick.mean() >= 0.1 and not solid:
         warnings.append(
             f"The cells form a thick shell: their distance from the centre varies by {np.median(spread[thick]):.0%} "
-            f"of the radius, and the method assumes under {THICK:.0%}. The modes describe their projection on a "
-            "sphere and miss all radial motion. If the embryo is round, check `scale`, or analyse one layer at a time."
+            f"of the surface's, and the method assumes under {THICK:.0%}. The modes describe their projection on the "
+            "surface and miss all radial motion. If they are in layers, name the column that says so in `layer_column`."
         )
-    elif elongation is not None and elongation > _ELONGATED:
+    if quality.surface == "sphere" and elongation is not None and elongation > _ELONGATED and not solid:
         warnings.append(
             f"The embryo is {elongation:.2f} times as long on one axis as on another. Projected on a sphere, that "
-            "looks like nematic order (degree 2) even if the cells are spread evenly. If the embryo is round, the "
-            "voxel size is wrong: set `scale`."
-        )
-    small, large = np.quantile(radii, [0.1, 0.9])
-    if large > _GROWN * small:
-        warnings.append(
-            f"The fitted radius changes {large / small:.1f}-fold over the recording, and the modes assume one radius. "
-            "Either the sample grows, or its cells do not lie on one sphere. Look at the radius in the quality "
-            "report, and set `first_frame` and `last_frame` to a steady stretch."
+            "looks like nematic order (degree 2) even if the cells are spread evenly. Set `surface` to ellipsoid. If "
+            "the embryo is round, the voxel size is wrong: set `scale`."
         )
     if cover.max() < _SMALL_COVER:
         warnings.append(
-            f"The cells never cover more than {cover.max():.0%} of the sphere, so low harmonic degrees say little "
+            f"The cells never cover more than {cover.max():.0%} of the surface, so low harmonic degrees say little "
             "about the pattern among them. Raise `k` and `l_max` to resolve it."
         )
     if np.median(counts) < _FEW_CELLS:

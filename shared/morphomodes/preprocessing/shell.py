@@ -1,6 +1,6 @@
 """Putting the embryo at the origin, and measuring its shell of cells."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from morphomodes.parameters.preprocessing import PreprocessParameters
 from morphomodes.preprocessing.outliers import off_shell
 from morphomodes.preprocessing.rows import Rows, lengths, slices, spread_over
 from morphomodes.preprocessing.sphere import MIN_CELLS
+from morphomodes.sphere.surface import Surface
 
 _SAMPLED_FRAMES, _ENOUGH_CELLS = 8, 50
 _SURROUNDED = 0.3  # the mean direction is shorter than this if the cells cover 70% of the sphere
@@ -27,28 +28,47 @@ class Shell:
     debris: Bools
     """(rows,): the detections far from the shell, which these measures leave out."""
     depths: Floats
-    """(rows,): how far each lies inside its frame's radius."""
+    """(rows,): how far each lies inside its frame's surface, on the way to the centre."""
+    stretch: Floats | None = None
+    relief: Floats | None = None
 
 
-def to_unit_shell(positions: Floats, rows: Rows, centres: Floats, chosen: PreprocessParameters) -> Shell:
-    """Move each frame's centre to the origin and scale the mean radius to 1, in place."""
-    distances = np.empty(len(positions))
+def to_unit_shell(
+    positions: Floats, rows: Rows, centres: Floats, surface: Surface | None, chosen: PreprocessParameters
+) -> Shell:
+    """Move each frame's centre to the origin, make its surface round, and scale the mean radius to 1, in place.
+
+    Without a `surface`, each frame's is the sphere at its cells' mean distance.
+    """
+    distances, depths = np.empty(len(positions)), np.empty(len(positions), np.float32)
 
     def shift(part: slice) -> None:
         positions[part] -= centres.take(rows.frame[part], axis=0)
         distances[part] = lengths(positions[part])
+        if surface is not None:
+            t = rows.clock[rows.frame[part]]
+            rays = np.where(distances[part, None] > 0, positions[part], [0, 0, 1e-9 * float(surface.radius())])
+            directions, shares = replace(surface, centres=0 * centres).locate(rays, t)
+            depths[part], distances[part] = lengths(rays) * (1 / shares - 1), shares * surface.radius(t)
+            positions[part] = directions * distances[part, None]
 
     in_threads(shift, slices(len(positions)))
     debris = off_shell(distances, rows, chosen.outlier_fence if chosen.outliers == "fence" else None)
     distances[debris] = 0
     counts = rows.counts - rows.count(debris)
-    radii, squares = (np.bincount(rows.frame, sums) / np.maximum(counts, 1) for sums in (distances, distances**2))
+    means, squares = (np.bincount(rows.frame, sums) / np.maximum(counts, 1) for sums in (distances, distances**2))
+    radii = means if surface is None else surface.radius(rows.clock)
     radius = float(radii[counts >= min(counts.max(), MIN_CELLS)].mean())
-    radii[counts == 0] = radius
+    means[counts == 0] = radius
     positions *= 1 / radius
-    spread = np.sqrt(np.maximum(squares / radii**2 - 1, 0))
-    depths = np.subtract(radii[rows.frame], distances, out=distances).astype(np.float32)
-    return Shell(centres, radii, spread, radius, _elongation(positions, rows, debris), debris, depths)
+    spread = np.sqrt(np.maximum(squares / means**2 - 1, 0))
+    if surface is None:
+        depths[:] = np.subtract(radii[rows.frame], distances, out=distances)
+    if surface is None or surface.relief is None:
+        return Shell(centres, radii, spread, radius, _elongation(positions, rows, debris), debris, depths)
+    least, _, most = np.median(np.linalg.eigvalsh(surface.axes), axis=0)
+    stretch = surface.axes / radii[:, None, None]
+    return Shell(centres, radii, spread, radius, float(most / least), debris, depths, stretch, surface.relief)
 
 
 def _elongation(positions: Floats, rows: Rows, debris: Bools) -> float | None:

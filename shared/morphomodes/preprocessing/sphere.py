@@ -62,7 +62,7 @@ def _fit(points: Floats, offsets: Ints) -> Floats:
     counts = np.diff(offsets)
     fits = np.full((len(counts), 6), np.nan)
     for frame in np.flatnonzero(counts >= MIN_CELLS):
-        fits[frame, :4] = _algebraic_fit(main_cloud(points[:, offsets[frame] : offsets[frame + 1]]))
+        fits[frame, :4] = algebraic_fit(main_cloud(points[:, offsets[frame] : offsets[frame + 1]]))
     fits[:, 4] = 0.1 * fits[:, 3]
     active = np.flatnonzero(np.isfinite(fits[:, 3]))
     for _ in range(_MAX_STEPS):
@@ -82,7 +82,7 @@ def _fit(points: Floats, offsets: Ints) -> Floats:
     return fits
 
 
-def _algebraic_fit(points: Floats) -> Floats:
+def algebraic_fit(points: Floats) -> Floats:
     """Centre and radius from the linear least squares of `|x|^2 = 2 c . x + d`. NaN if the points lie in a plane."""
     mean = points.mean(axis=1)
     offset = points - mean[:, None]

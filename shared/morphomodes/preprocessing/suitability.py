@@ -1,90 +1,29 @@
-"""Whether the method applies to a set of tracks, judged quickly on a sample of frames.
+"""Whether the method applies to a set of tracks.
 
 A flat slab fits a huge sphere very well, so a good fit proves nothing. The cells are spherical if a sphere fits them
-clearly better than a plane does, and they cover more than a speck of it.
+clearly better than a plane does, and they cover more than a speck of it. Otherwise another hollow shape must fit.
 """
-
-from typing import TypedDict
 
 import numpy as np
 import polars as pl
 
 from morphomodes.core.arrays import Floats
-from morphomodes.data.tracks import Tracks
+from morphomodes.core.errors import DataError
 from morphomodes.parameters.preprocessing import PreprocessParameters
-from morphomodes.preprocessing import pole, quality
-from morphomodes.preprocessing.centring import find_centres
-from morphomodes.preprocessing.rows import Rows, in_track_order, lengths, positions_of, spread_over
-from morphomodes.preprocessing.shell import to_unit_shell
-from morphomodes.preprocessing.sphere import MIN_CELLS, fit_spheres, main_cloud
+from morphomodes.preprocessing.rows import Rows, lengths, spread_over
+from morphomodes.preprocessing.solid import ADVICE, is_solid
+from morphomodes.preprocessing.sphere import MIN_CELLS, Spheres, main_cloud
 
 MIN_FRAMES = 5
 _SAMPLED_FRAMES = 12
 _CURVED = 1.25  # how many times farther the cells must lie from the best plane than from the best sphere
 _SPECK = 0.02  # the share of the sphere in a cap of 16 degrees
 
-_NEEDS_A_SPHERE = "The method needs cells on a sphere, or on a cap of one."
+_NEEDS_A_SPHERE = "The method needs cells on a closed surface such as a sphere or an egg, or on a cap of one."
 
 
-class Suitability(TypedDict):
-    """The `problems` are those for which `preprocess` refuses. If there are any, the measures are None."""
-
-    suitable: bool
-    problems: list[str]
-    warnings: list[str]
-    radius: float | None
-    spread: float | None
-    cover: float | None
-    pole_strength: float | None
-
-
-def unsuitable(problems: list[str]) -> Suitability:
-    return Suitability(
-        suitable=False, problems=problems, warnings=[], radius=None, spread=None, cover=None, pole_strength=None
-    )
-
-
-def assess(tracks: Tracks, parameters: PreprocessParameters | None = None) -> Suitability:
-    chosen, table = PreprocessParameters.resolve(parameters), in_track_order(tracks.table)
-    if problems := problems_of(table):
-        return unsuitable(problems)
-    rows, points, opening = _sample(table)
-    centres, centre_warnings = find_centres(points, rows, chosen.model_copy(update={"centring": "per-frame"}))
-    shell = to_unit_shell(points, rows, centres, chosen)
-    frames = [points[row[~shell.debris[row]]] for row in map(rows.in_frame, range(len(rows.times)))]
-    frames = [frame / lengths(frame)[:, None] for frame in frames]
-    first = max(frames[opening:], key=lambda frame: len(frame) > 0)
-    rotation, strength, pole_warnings = pole.find_pole(first, chosen)
-    cover = np.array([quality.covered_share(frame @ rotation.T) for frame in frames])
-    return {
-        "suitable": True,
-        "problems": [],
-        "warnings": quality.shape_warnings(rows.counts, shell.radii, shell.spread, cover, shell.elongation)
-        + centre_warnings
-        + pole_warnings,
-        "radius": shell.radius,
-        "spread": float(np.median(shell.spread)),
-        "cover": float(np.median(cover)),
-        "pole_strength": strength,
-    }
-
-
-def problems_of(table: pl.DataFrame) -> list[str]:
-    """Why the method does not apply to this table, sorted by track and frame. Empty if it does."""
-    return _table_problems(table) or _shape_problems(*_sample(table)[:2])
-
-
-def _sample(table: pl.DataFrame) -> tuple[Rows, Floats, int]:
-    """Some frames that have enough cells, their positions, and which of them defines the pole."""
-    counts = np.bincount(table["frame"].to_numpy())
-    full = np.flatnonzero(counts >= MIN_CELLS)
-    opening = full[pole.first_full_frame(counts[full])]
-    frames = np.union1d(full[spread_over(len(full), _SAMPLED_FRAMES)], opening)
-    sample = table.filter(pl.col("frame").is_in(frames.tolist()))
-    return Rows.of(sample), positions_of(sample), int(np.searchsorted(frames, opening))
-
-
-def _table_problems(table: pl.DataFrame) -> list[str]:
+def table_problems(table: pl.DataFrame) -> list[str]:
+    """Why the method does not apply to this table, sorted by track and frame. Empty if it may."""
     if table.is_empty():
         return ["The data is empty: it holds no cell positions. Check the export, and any frame range or layer."]
     if not table.select(pl.all_horizontal(pl.col("t", "x", "y", "z").is_finite().all(ignore_nulls=False))).item():
@@ -116,13 +55,14 @@ def _table_problems(table: pl.DataFrame) -> list[str]:
     return problems
 
 
-def _shape_problems(rows: Rows, positions: Floats) -> list[str]:
-    """The roundest quarter of the frames decides, so that an embryo may start as a shallow cap."""
-    spheres = fit_spheres(positions, rows)
-    centres, radii = spheres.centres, spheres.radii
+def flatness(positions: Floats, rows: Rows, spheres: Spheres) -> str | None:
+    """Why no sphere suits the cells, if none does. The roundest quarter of the frames decides: a cap may be shallow."""
+    full = np.flatnonzero(rows.counts >= MIN_CELLS)
+    frames = full[spread_over(len(full), _SAMPLED_FRAMES)]
+    centres, radii = spheres.centres[frames], spheres.radii[frames]
     curvature, share = np.zeros(len(radii)), np.zeros(len(radii))
     for frame in np.flatnonzero(np.isfinite(radii)).tolist():
-        points = main_cloud(positions[rows.in_frame(frame)].T).T
+        points = main_cloud(positions[rows.in_frame(frames[frame])].T).T
         offset = points - points.mean(axis=0)
         from_plane = np.abs(offset @ np.linalg.eigh(offset.T @ offset)[1][:, 0]).mean()
         distances = np.maximum(lengths(points - centres[frame]), 1e-12 * radii[frame])
@@ -131,12 +71,20 @@ def _shape_problems(rows: Rows, positions: Floats) -> list[str]:
         # On a cap that covers a share s of the sphere, the mean direction has the length 1 - s.
         share[frame] = 1 - np.linalg.norm(((points - centres[frame]) / distances[:, None]).mean(axis=0))
     if np.quantile(curvature, 0.75) < _CURVED:
-        finding = "a plane fits the cells about as well as any sphere does"
-    elif np.quantile(share, 0.75) < _SPECK:
-        finding = f"the cells cover only {np.quantile(share, 0.75):.1%} of the sphere that fits them"
-    else:
-        return []
-    return [
-        f"The data is flat, not spherical: {finding}. {_NEEDS_A_SPHERE} "
+        return "a plane fits the cells about as well as any sphere does"
+    if np.quantile(share, 0.75) < _SPECK:
+        return f"the cells cover only {np.quantile(share, 0.75):.1%} of the sphere that fits them"
+    return None
+
+
+def no_shell(flat: str, positions: Floats, rows: Rows, chosen: PreprocessParameters) -> DataError:
+    """The refusal of cells that no sphere suits, and no other shape that was tried."""
+    if is_solid(positions, rows):
+        return DataError(f"The cells form a solid mass, not a shell. {ADVICE}")
+    others = (
+        "Set `surface` to auto if the embryo is long." if chosen.surface == "sphere" else "No other hollow shape fits."
+    )
+    return DataError(
+        f"The data is flat, not spherical: {flat}. {others} {_NEEDS_A_SPHERE} "
         "If z is in slices and x and y are not, set `scale`. If the file holds several embryos, give one at a time."
-    ]
+    )

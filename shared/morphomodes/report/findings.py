@@ -9,7 +9,6 @@ import polars as pl
 
 from morphomodes.analysis.power import SYMMETRIES
 from morphomodes.analysis.time_range import flows
-from morphomodes.coarsening.checks import gathering_matters
 from morphomodes.core.units import Units, amount
 from morphomodes.data.modes import Modes
 from morphomodes.figures.wording import at_time, counted, number, percent, period, span
@@ -241,7 +240,11 @@ def _flux_beside(flow: Flow, embryo: Embryo) -> str:
 
 def _mismatch(modes: Modes) -> str:
     mismatch = modes.j1_mismatch
-    if modes.j1 == "continuity" and (mismatch or 0) > _LARGE_MISMATCH and gathering_matters(modes):
+    if (
+        modes.j1 == "continuity"
+        and (mismatch or 0) > _LARGE_MISMATCH
+        and "flux-mismatch" in (check["code"] for check in modes.provenance.get("checks", ()))
+    ):
         return (
             f" Its gathering part is inferred from the change of density and differs by {mismatch:.0%} from the cells' "
             "tracked motion, so it may reflect division or lost tracks."

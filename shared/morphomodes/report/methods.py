@@ -120,7 +120,7 @@ def _orientation(modes: Modes) -> str:
 
 def kernel_width(modes: Modes) -> str:
     """The smoothing kernel's half-width with its unit, or nothing for modes that record no kernel."""
-    return amount(number(float(modes.surface.radius()) * half_width(modes.k)), modes.units.length) if modes.k else ""
+    return amount(number(modes.radius * half_width(modes.k)), modes.units.length) if modes.k else ""
 
 
 def _coarsening(modes: Modes) -> str:

@@ -86,3 +86,14 @@ def quadrature(degree: int) -> tuple[Floats, Floats]:
     ring = np.sqrt(1 - z * z)[:, None]
     points = np.stack(np.broadcast_arrays(ring * np.cos(azimuth), ring * np.sin(azimuth), z[:, None]), axis=-1)
     return points.reshape(-1, 3), np.repeat(weights, len(azimuth)) * 2 * np.pi / len(azimuth)
+
+
+def laplacian(degree: int) -> Floats:
+    """`l(l+1)` of each harmonic from l = 0."""
+    l = np.sqrt(np.arange((degree + 1) ** 2)).astype(np.int64)
+    return l * (l + 1.0)
+
+
+def padded(coefficients: Floats, harmonics: int) -> Floats:
+    """With zeros for the higher degrees."""
+    return np.pad(coefficients, [(0, 0)] * (coefficients.ndim - 1) + [(0, harmonics - coefficients.shape[-1])])

@@ -6,6 +6,8 @@ from numpy.typing import ArrayLike
 from morphomodes.core.arrays import Floats
 from morphomodes.core.errors import ParameterError
 
+NUDGE = 1e-5  # radians
+
 
 def unit_vectors(points: ArrayLike) -> Floats:
     """Directions (points, 3), or a single one, scaled to length 1."""
@@ -41,6 +43,17 @@ def angle_between(a: Floats, b: Floats) -> Floats:
     """The angle between unit vectors (..., 3), accurate near 0 and 180° too."""
     angle: Floats = 2 * np.arctan2(np.linalg.norm(a - b, axis=-1), np.linalg.norm(a + b, axis=-1))
     return angle
+
+
+def nudged(directions: Floats) -> Floats:
+    """(4, points, 3): a little to the east and the north of each point, and then to the west and the south."""
+    steps = NUDGE * np.array(east_and_north(*to_angles(directions)))
+    return np.asarray((directions + np.concatenate([steps, -steps])) / np.hypot(1, NUDGE))
+
+
+def spans(ends: Floats) -> Floats:
+    """(..., points, 2, 3): the differences between opposite `nudged` points (..., 4, points, 3)."""
+    return np.moveaxis(ends[..., :2, :, :] - ends[..., 2:, :, :], -3, -2)
 
 
 def _vectors(x: Floats, y: Floats, z: Floats) -> Floats:

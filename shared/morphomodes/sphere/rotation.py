@@ -20,3 +20,9 @@ def wigner_blocks(rotation: ArrayLike, l_max: int) -> list[Floats]:
     before = scalar_harmonics(points, l_max) * weights
     after = scalar_harmonics(points @ matrix.T, l_max)
     return [after[l * l : (l + 1) ** 2] @ before[l * l : (l + 1) ** 2].T for l in range(l_max + 1)]
+
+
+def turned_series(series: Floats, rotation: ArrayLike, l_max: int) -> Floats:
+    """Scalar series (..., harmonics) after the embryo has been turned."""
+    blocks = enumerate(wigner_blocks(rotation, l_max))
+    return np.concatenate([series[..., l * l : (l + 1) ** 2] @ block.T for l, block in blocks], axis=-1)

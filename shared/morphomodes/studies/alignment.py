@@ -66,10 +66,13 @@ def align(
         "distance": best.distance,
     }
     aligned = member.modes.resized(reference.radius) if chosen.align_radius else member.modes
-    return (aligned.rotated(best.rotation) if chosen.align_rotation else aligned).replace(
-        times=modes.times + best.shift,
-        warnings=modes.warnings + announce(_match_warnings(pair, matches) + warnings),
-        provenance={**modes.provenance, "align": record},
+    return (
+        (aligned.rotated(best.rotation) if chosen.align_rotation else aligned)
+        .shifted(best.shift)
+        .replace(
+            warnings=modes.warnings + announce(_match_warnings(pair, matches) + warnings),
+            provenance={**modes.provenance, "align": record},
+        )
     )
 
 
@@ -87,7 +90,11 @@ def aligned_like(cells: Cells, modes: Modes) -> Cells:
     """
     record, made = modes.provenance.get("align"), modes.provenance
     times = cells.times + (record["time_shift"] if record else 0.0)
-    own = cells.provenance.items() <= made.items() and "coarsen" in made and "simulate" not in made
+    own = (
+        {**cells.provenance, "checks": 0}.items() <= {**made, "checks": 0}.items()
+        and "coarsen" in made
+        and "simulate" not in made
+    )
     # A second alignment records only itself, and starts from the radius that the first one gave.
     once = own and (not record or record["radius_before"] == (made["coarsen"]["radius"] or cells.radius))
     if not (once and np.array_equal(times, modes.times)):

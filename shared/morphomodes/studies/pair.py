@@ -105,7 +105,7 @@ def _called(member: Member, otherwise: str) -> str:
 def _fields(values: Floats, modes: Modes) -> Floats:
     """(..., 3, harmonics) for l >= 1, on the unit sphere, and weighted so that plain sums are surface integrals."""
     layout = modes.layout
-    scaled = values * np.sqrt(layout.squared_norms) / layout.scales(float(modes.surface.radius()))
+    scaled = values * np.sqrt(layout.squared_norms) / layout.scales(modes.radius)
     return np.stack([scaled[..., layout.varying(name)] for name in layout.names], axis=-2)
 
 

@@ -5,14 +5,15 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from morphomodes.coarsening.halves import GROUPS
+from morphomodes.data.splines import Splines
 from morphomodes.flow.coverage import PATCHES, patch_centres, patch_of
 from morphomodes.flow.density import DEGREE, density_matrices, evolve
-from morphomodes.flow.drift import Drift, Splines, laplacian
+from morphomodes.flow.drift import Drift
 from morphomodes.flow.learning.equations import Equations, Smoothness, Sums, on_splines, spline_products
 from morphomodes.flow.learning.steps import FOLD_OF_GROUP, Steps
 from morphomodes.flow.paths import arrive, follow
 from morphomodes.flow.wandering import Wandering
-from morphomodes.sphere.harmonics import quadrature, scalar_harmonics, vector_harmonics
+from morphomodes.sphere.harmonics import laplacian, quadrature, scalar_harmonics, vector_harmonics
 from tests.support.embryos import cap
 from tests.support.known_flow import KnownFlow
 
@@ -109,7 +110,7 @@ def test_dispersal_damps_each_degree_at_its_rate():
 
 
 def test_the_matrix_of_a_spin_turns_each_order_at_its_own_rate():
-    [matrix] = density_matrices(steady(KnownFlow(0, 1.1)), np.array([0.05]), 1.0, 3)
+    [matrix] = density_matrices(steady(KnownFlow(0, 1.1)), Wandering(np.array([0.05]), *np.ones((5, 1))), 1.0, 3)
     expected = -0.05 * np.diag(laplacian(3))
     for l, m in zip(*np.tril_indices(4), strict=True):
         expected[l * l + l - m, l * l + l + m] += 1.1 * m

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import morphomodes as mm
-from morphomodes.preprocessing.suitability import assess
+from morphomodes.pipeline.inspection import assess
 from tests.support.embryos import as_tracks, cap, observed, spinning
 from tests.support.outside import outside
 

@@ -70,7 +70,7 @@ def _describe(modes: Modes, zeros: Zeros, frame: Ints) -> dict[str, np.ndarray]:
     size = np.abs(jacobian).max(axis=(1, 2))
     (a, b), (c, d) = np.moveaxis(jacobian / size[:, None, None], 0, -1)
     shift = flux_error / size * np.sqrt((a * a + b * b + c * c + d * d) / 2) / np.abs(a * d - b * c)
-    radius = modes.surface.radius()
+    radius = modes.radius
     return (
         {"frame": frame, "t": modes.times[frame]}
         | components(points)

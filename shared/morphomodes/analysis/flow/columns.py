@@ -1,15 +1,9 @@
 """What the tables of a flow share: error bars, and times that default to the recording's."""
 
-import numpy as np
-
 from morphomodes.core.arrays import Floats
 from morphomodes.core.errors import ParameterError
 from morphomodes.flow.movement import Movement
-
-
-def scatter(versions: Floats) -> Floats:
-    """How far the halves lie from the whole embryo, which is the first along the first axis."""
-    return np.asarray(np.sqrt(np.mean((versions[1:] - versions[0]) ** 2, axis=0)))
+from morphomodes.flow.results import scatter
 
 
 def with_errors(measures: dict[str, Floats]) -> dict[str, Floats]:

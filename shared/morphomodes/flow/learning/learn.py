@@ -2,35 +2,40 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from morphomodes.coarsening.halves import FEWEST_LINEAGES
 from morphomodes.core.arrays import Floats
 from morphomodes.core.compilation import in_threads, one_blas_thread
-from morphomodes.core.errors import DataError, ParameterError
-from morphomodes.core.progress import Progress, announce, silent
-from morphomodes.data.cells import Cells
+from morphomodes.core.errors import DataError, MorphomodesError, ParameterError
+from morphomodes.core.notices import Notice, checks_behind
+from morphomodes.core.progress import Progress, announce, part, silent
+from morphomodes.data.cells import FEWEST_LINEAGES, Cells
 from morphomodes.data.comparable import check_clock
 from morphomodes.data.provenance import Provenance
+from morphomodes.data.splines import Splines
 from morphomodes.flow.coverage import LEAST_REACH, PATCHES, Coverage, patch_of
-from morphomodes.flow.drift import Drift, Splines
+from morphomodes.flow.drift import Drift
 from morphomodes.flow.learning.crowding import fit_with_crowding
 from morphomodes.flow.learning.fitting import COARSE, FINE, Observed, fit_sinking
+from morphomodes.flow.learning.growth import fit_growth
 from morphomodes.flow.learning.hidden_clones import hide_clones
 from morphomodes.flow.learning.programs import find_programs
-from morphomodes.flow.learning.steadying import steadied
 from morphomodes.flow.learning.steps import Links, Steps, count_lineages
-from morphomodes.flow.model import Flow
+from morphomodes.flow.metric import Metric
+from morphomodes.flow.model import Flow, movement_of
 from morphomodes.flow.movement import Movement
 from morphomodes.flow.results import Learned
 from morphomodes.flow.simulation import density_of
+from morphomodes.flow.slip import slip_share
 from morphomodes.flow.verdict import flow_warnings
 from morphomodes.parameters.flow import FlowParameters
 
 _MOST_SPLINES, _MOST_PERIODS = 28, 48
+_SLIDING = 0.2
 _WANDERING_STEPS, _SINKING_STEPS = 250_000, 30_000  # more would hardly sharpen either
 
 
@@ -44,11 +49,46 @@ def learn_flow(
     """Learn one flow from the cells of one or more embryos, with error bars and a verdict from hidden lineages.
 
     The embryos are taken as they are, in their own orientations and on their own clocks: `run` aligns them first.
-    There is nothing to tune, and the only option is the `seed`.
+    Each layer of cells also gets a flow of its own. There is nothing to tune, and the only option is the `seed`.
     """
     chosen, embryos = FlowParameters.resolve(parameters, options), _brought_together(cells)
+    names = embryos[0].layers if len(embryos[0].layers) > 1 else ()
+    flow, layers, share = _flow_of(embryos, chosen, part(progress, 0, 1 / (1 + len(names)))), {}, 1 / (1 + len(names))
+    warnings = list(flow.warnings)
+    for index, name in enumerate(names, 1):
+        try:
+            own = _brought_together([embryo.of_layer(name) for embryo in embryos if name in embryo.layers])
+            layers[name] = _flow_of(own, chosen, part(progress, index * share, (index + 1) * share, f"{name}: "))
+        except MorphomodesError as error:
+            warnings.append(
+                Notice.of("layer-left-out", "caution", f"The layer {name!r} has no flow of its own. {error}")
+            )
+    if sliding := _sliding(layers):
+        warnings = sliding + [each for each in warnings if "`layer_column`" not in each]
+    inherited = tuple(dict.fromkeys(warning for embryo in embryos for warning in embryo.warnings))
+    made: Provenance = {**flow.provenance, "checks": checks_behind(warnings, flow.provenance.get("checks", ()))}
+    return replace(flow, layers=layers, warnings=inherited + announce(warnings), provenance=made)
+
+
+def _sliding(layers: dict[str, Flow]) -> list[str]:
+    shares = {(a, b): slip_share(movement_of(layers[a]), movement_of(layers[b])) for a, b in combinations(layers, 2)}
+    return [
+        Notice.of(
+            "layers-slide",
+            "caution",
+            f"The layers {a!r} and {b!r} slide against each other at {share:.0%} of the faster one's speed. The flow "
+            "of all cells is a mean that neither follows: use each layer's own for speeds and fates.",
+            evidence={"share": share},
+        )
+        for (a, b), share in sorted(shares.items(), key=lambda pair: -pair[1])[:1]
+        if share > _SLIDING
+    ]
+
+
+def _flow_of(embryos: Sequence[Cells], chosen: FlowParameters, progress: Progress) -> Flow:
+    """With only the warnings of this step."""
     progress("following cells", 0.0)
-    links = [steadied(Links.of(embryo, chosen.seed)) for embryo in embryos]
+    links = [Links.of(embryo, chosen.seed) for embryo in embryos]
     first = links[0].cells
     steps, single, some = zip(*(_steps(each, len(links)) for each in links), strict=True)
     splines = _splines(embryos, steps)
@@ -56,16 +96,19 @@ def learn_flow(
 
     with one_blas_thread():
         progress("fitting the flow", 0.2)
-        fitted, crowding, crowding_error, pushes = fit_with_crowding(Observed(splines, steps, single, smoothing))
+        fitted, crowding, crowding_error, pushes = fit_with_crowding(
+            Observed(splines, steps, single, smoothing, Metric.of(first.surface))
+        )
         fit, equations = fitted.drift, fitted.drift.equations
         weights = fit.with_halves()
-        drift, hidden = Drift(splines, equations.coefficients(weights)), fit.without_each_fold(splines)
+        growth = fit_growth(splines, list(zip(links, steps, strict=True)))
+        drift, hidden = Drift(splines, equations.coefficients(weights), growth), fit.without_each_fold(splines)
         if sinking := fit_sinking(splines, some, int(np.clip(equations.degree, COARSE, FINE))):
             drift = drift.plus(sinking.equations.coefficients(sinking.with_halves()))
             hidden = hidden.plus(sinking.without_each_fold(splines).coefficients)
         progress("testing the flow on hidden lineages", 0.8)
         tested = list(zip(links, steps, map(hidden.plus, pushes), strict=True))
-        clones = hide_clones(tested, fitted.wandering, first.radius, chosen.seed)
+        clones = hide_clones(tested, fitted.wandering, first.surface, chosen.seed)
         wandered = first.counts * fitted.wandering.level(first.times)
         movement = Movement(
             drift.plus(pushes[0]),
@@ -104,9 +147,8 @@ def learn_flow(
         simulated=any(embryo.simulated for embryo in embryos),
         provenance={**origin, "learn_flow": chosen.model_dump(mode="json")},
     )
-    inherited = tuple(dict.fromkeys(warning for embryo in embryos for warning in embryo.warnings))
     warnings = _few_lineages(embryos) + flow_warnings(flow.summary(), levels_off=fitted.wandering.levels_off)
-    return replace(flow, warnings=inherited + announce(warnings))
+    return replace(flow, warnings=tuple(warnings))
 
 
 def _brought_together(given: Cells | Iterable[Cells]) -> list[Cells]:
@@ -170,8 +212,8 @@ def _shell(cells: Cells) -> Floats:
 
 def _few_lineages(embryos: Sequence[Cells]) -> list[str]:
     return [
-        f"{embryo.name or 'An embryo'} has only {count} lineages, so the flow was tested on hidden tracks, whose "
-        "relatives it has seen. Its verdict and its error bars may flatter it."
+        f"{embryo.name or 'An embryo'} has only {count} lineages, so the flow was tested on hidden parts of them, "
+        "whose relatives it has seen. Its verdict and its error bars may flatter it."
         for embryo in embryos
         if (count := count_lineages(embryo)) < FEWEST_LINEAGES
     ]

@@ -8,6 +8,21 @@ from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
 from morphomodes.parameters.learning import MAX_LEARNED_DEGREE, MAX_QUADRATIC_DEGREE, LearnParameters
 
+_BROKEN = 0.25
+
+
+def conservation_of(embryos: Iterable[Modes], chosen: LearnParameters) -> str:
+    """It is not imposed on data that breaks it."""
+    broken = any(
+        modes.j1 == "sources"
+        or (
+            modes.j1 == "measured"
+            and modes.provenance.get("continuity", {}).get("mismatch_without_source", 0) > _BROKEN
+        )
+        for modes in embryos
+    )
+    return chosen.mass_conservation if chosen.mass_conservation != "auto" else "learned" if broken else "imposed"
+
 
 def brought_together(given: Iterable[Modes], chosen: LearnParameters) -> tuple[list[Modes], list[str]]:
     """The embryos up to degree `learn_l_max`, or as far as all reach, and warnings about how they differ."""

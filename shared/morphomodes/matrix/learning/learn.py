@@ -14,7 +14,7 @@ from morphomodes.matrix.fingerprints import fingerprint
 from morphomodes.matrix.frame_split import split_frames
 from morphomodes.matrix.learning import forecast
 from morphomodes.matrix.learning.device import choose_device, repeatable
-from morphomodes.matrix.learning.embryos import brought_together
+from morphomodes.matrix.learning.embryos import brought_together, conservation_of
 from morphomodes.matrix.learning.methods import learn_system, null_model, term_limit
 from morphomodes.matrix.learning.refits import draw_halves, refit
 from morphomodes.matrix.model import Model
@@ -39,6 +39,7 @@ def learn(
     device = choose_device(chosen.device)
     embryos, warnings = brought_together([modes] if isinstance(modes, Modes) else modes, chosen)
     first, splits = embryos[0], [split_frames(embryo, chosen) for embryo in embryos]
+    chosen = chosen.model_copy(update={"mass_conservation": conservation_of(embryos, chosen)})
     chosen = chosen.model_copy(update={"device": device.type, "max_terms": term_limit(first.layout, chosen)})
     share = 0.95 / (1 + chosen.forecast_test + chosen.refits)
 
