@@ -39,7 +39,11 @@ def symmetry_events(modes: Modes, parameters: SeriesParameters | None = None, **
     value. Both are null without halves. `options` are `start`, `end` and `l_max`.
     """
     _, part = select_series(modes, SeriesParameters.resolve(parameters, options))
-    power = density_power(part)
+    return events_of(part, density_power(part))
+
+
+def events_of(part: Modes, power: Estimate) -> pl.DataFrame:
+    """From the density's power. Of the modes it takes only the times, the units and whether they have halves."""
     leaders = dominant_degree(power)
     events = [
         _change(part, power, slice(before, after + 1), int(leaders[before]), int(leaders[after]))

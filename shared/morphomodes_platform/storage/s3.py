@@ -74,6 +74,11 @@ class S3Store:
         with _translated(key):
             return _drain(self._client.get_object(bucket_name=self._bucket, object_name=key))
 
+    def read_part(self, key: str, start: int, size: int) -> bytes:
+        with _translated(key):
+            part = self._client.get_object(bucket_name=self._bucket, object_name=key, offset=start, length=size)
+            return b"".join(_drain(part))
+
     def local_copy(self, key: str, spare: Path, checkpoint: Checkpoint) -> Path:
         with spare.open("wb") as file:
             for chunk in self.read(key):

@@ -39,6 +39,9 @@ class Store(Protocol):
     def read(self, key: str) -> Iterator[bytes]:
         """The object's chunks. A missing object raises at once, not at the first chunk."""
 
+    def read_part(self, key: str, start: int, size: int) -> bytes:
+        """So many bytes from an offset, or fewer if the object ends before."""
+
     def local_copy(self, key: str, spare: Path, checkpoint: Checkpoint) -> Path:
         """A file with the object's content, to be read only: the stored file itself, or a download at `spare`."""
 
