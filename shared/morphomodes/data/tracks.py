@@ -12,6 +12,7 @@ import polars as pl
 
 from morphomodes.core.archive import Place
 from morphomodes.core.errors import DataError, FormatError
+from morphomodes.core.files import whole_file
 from morphomodes.core.notebook import summary_html
 from morphomodes.core.spreadsheets import FORMULA
 from morphomodes.core.units import Units
@@ -95,7 +96,8 @@ class Tracks:
             **{name: getattr(self, name) for name in ("name", "simulated", "warnings", "provenance")},
         }
         metadata = {METADATA_KEY: json.dumps(header, allow_nan=False)}
-        self.table.write_parquet(_local(place), compression="lz4", metadata=metadata)
+        with whole_file(place) as file:
+            self.table.write_parquet(file, compression="lz4", metadata=metadata)
 
     def to_parquet(self, place: Place) -> None:
         """Export as Parquet. This is the file that `save` writes."""
@@ -113,7 +115,8 @@ class Tracks:
         mark = [pl.lit(True).alias("simulated")] if self.simulated else []
         table = self.table.select("track_id", *measures, "parent_track_id", *mark)
         further = [_as_plain_text(column) for column in self.table.drop(COLUMNS) if column.name not in table.columns]
-        table.hstack(further).write_csv(_local(place))
+        with whole_file(place) as file:
+            table.hstack(further).write_csv(file)
 
     @classmethod
     def load(cls, place: Place) -> Self:

@@ -72,7 +72,7 @@ def _ids(tracks: Any, objects: int, reading: Reading) -> tuple[Ints, Ints]:
     run = np.repeat(np.arange(len(runs)), lengths)
     index = references[runs[run, 0] + np.arange(len(run)) - (np.cumsum(lengths) - lengths)[run]]
     real = index >= 0
-    reading.left_out(int((~real).sum()), "position", "that btrack filled in")
+    reading.left_out("marked-rows", int((~real).sum()), "position", "that btrack filled in")
     track, parent = np.full((2, objects), -1)
     track[index[real]], parent[index[real]] = lineage[run[real], 0], lineage[run[real], 3]
     return track, parent
@@ -89,7 +89,9 @@ def _tracked_objects(
     if not parts:
         raise FormatError(f"btrack's filter {quoted(condition)} is not understood. Export the tracks as CSV.")
     kept = table.filter(_COMPARISONS[parts[2]](_property(objects, parts[1], reading), int(parts[3])))
-    reading.left_out(table.height - kept.height, "object", f"that btrack's filter {quoted(condition)} rejects")
+    reading.left_out(
+        "marked-rows", table.height - kept.height, "object", f"that btrack's filter {quoted(condition)} rejects"
+    )
     return kept
 
 

@@ -90,6 +90,6 @@ def _layer(cells: pl.Series, names: Sequence[str], reading: Reading) -> list[pl.
     if not chosen and not 2 <= len(layers) <= MOST_LAYERS:
         return []
     if unnamed := cells.null_count():
-        reading.warn(f"The layer is not given for {counted(unnamed, 'position')}.")
+        reading.warn("layer-missing", f"The layer is not given for {counted(unnamed, 'position')}.", count=unnamed)
     # A spreadsheet shows no apostrophe that marks a cell as text.
     return [as_text(cells).str.replace(FORMULA.replace("^", "^'"), "$1").alias(LAYER)]

@@ -1,13 +1,16 @@
 """One reading of a file: what was asked for, and how the user is told what happened."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from morphomodes.core.errors import FormatError, LimitError, MorphomodesError
+from morphomodes.core.notices import Notice
 from morphomodes.core.progress import Progress
 from morphomodes.parameters.limits import Limits
 from morphomodes.parameters.reading import ReadParameters
+from morphomodes.reading.codes import SEVERITIES
 
 STAGE = "reading the file"
 _RATIO_COUNTS_FROM = 10**8
@@ -19,15 +22,20 @@ class Reading:
     limits: Limits
     progress: Progress
     warnings: list[str] = field(default_factory=list)
+    _left_out: Counter[tuple[str, str]] = field(default_factory=Counter)
 
-    def warn(self, warning: str) -> None:
-        if warning not in self.warnings:
-            self.warnings.append(warning)
+    def warn(self, code: str, message: str, frames: Iterable[int] = (), **evidence: float) -> None:
+        if message not in self.warnings:
+            self.warnings.append(Notice.of(code, SEVERITIES[code], message, frames=frames, evidence=evidence))
 
-    def left_out(self, count: int, noun: str, reason: str) -> None:
-        """Warn, unless `count` is 0: "Left out 3 rows without coordinates."."""
-        if count:
-            self.warn(f"Left out {counted(count, noun)} {reason}.")
+    def left_out(self, code: str, count: int, noun: str, reason: str) -> None:
+        """Warn, unless `count` is 0: "Left out 3 rows without coordinates.". The counts of several files add up."""
+        if not count:
+            return
+        if earlier := self._left_out[noun, reason]:
+            self.warnings.remove(f"Left out {counted(earlier, noun)} {reason}.")
+        self._left_out[noun, reason] = earlier + count
+        self.warn(code, f"Left out {counted(earlier + count, noun)} {reason}.", count=earlier + count)
 
     def check(self, limit: str, found: float, what: str) -> None:
         """Refuse the file if `found` is past the limit of this name. `what` is the plural of what is counted."""

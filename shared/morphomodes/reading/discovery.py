@@ -48,7 +48,7 @@ def find_source(files: Mapping[str, Path], reading: Reading) -> Source:
     source = _choose(sources, reading.parameters.table)
     if finds.failures:
         others = f"that held no readable tracks: {listed(finds.failures, 5)}"
-        reading.left_out(len(finds.failures), "other file", others)
+        reading.left_out("other-files", len(finds.failures), "other file", others)
     return source
 
 

@@ -65,8 +65,10 @@ def read(folder: Path, reading: Reading) -> Detections:
     for axis in axes.values():
         if axis.scale not in (None, 1) and not axis.scaled_unit:
             reading.warn(
+                "scale-applied",
                 f"Multiplied {quoted(axis.name)} by its stated scale of {axis.scale:g}. If the tracker had already "
-                f"done so, undo it with `{'frame_interval' if axis is axes.get('time') else 'scale'}`."
+                f"done so, undo it with `{'frame_interval' if axis is axes.get('time') else 'scale'}`.",
+                scale=axis.scale,
             )
     detections = read_table(table, reading, links, preset)
     return dataclasses.replace(detections, origin=dataclasses.replace(detections.origin, format="GEFF"))
@@ -107,8 +109,9 @@ class _Store:
         """Zarr stores no chunk of zeros, so a lost file looks like one."""
         if array.dtype.kind in "iuf":
             self.reading.warn(
+                "chunks-missing",
                 f"Some chunks of {quoted(array.path)} are not stored, and were read as zeros. Unless the values are "
-                "zero there, files were lost: copy the folder again."
+                "zero there, files were lost: copy the folder again.",
             )
 
     def table(self, axes: Mapping[str, Any]) -> Table:

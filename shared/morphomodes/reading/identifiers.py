@@ -56,6 +56,9 @@ def tracked_and_parents(ids: pl.Series, parents: pl.Series, reading: Reading) ->
     marked = own.is_not_null() & (parent.is_null() | ((parent == own) & (own != zero)))
     zero_is_id, marked_otherwise = table.select((own == zero).any(), marked=marked.any()).row(0)
     if zero_is_id and not marked_otherwise:
-        reading.warn("The parent 0 was read as no parent, although an id is 0. If it has daughters, write -1 for none.")
+        reading.warn(
+            "parent-zero",
+            "The parent 0 was read as no parent, although an id is 0. If it has daughters, write -1 for none.",
+        )
     is_root = parent.eq_missing(own) if zero_is_id and marked_otherwise else parent.eq_missing(own) | (parent == zero)
     return table["own"], table.select(pl.when(~is_root).then(parent)).to_series()

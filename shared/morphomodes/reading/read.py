@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from morphomodes.core.errors import FormatError, MorphomodesError
+from morphomodes.core.notices import checks_behind
 from morphomodes.core.progress import Progress, announce, part, silent
 from morphomodes.data.provenance import Source
 from morphomodes.data.tracks import Tracks
@@ -14,13 +15,16 @@ from morphomodes.parameters.base import Parameters
 from morphomodes.parameters.limits import Limits
 from morphomodes.parameters.reading import ReadParameters
 from morphomodes.reading.building.build import build
-from morphomodes.reading.context import STAGE, Reading
+from morphomodes.reading.context import STAGE, Reading, unless_damaged
 from morphomodes.reading.detections import Origin
 from morphomodes.reading.discovery import find_source
+from morphomodes.reading.refusals import with_noticed
 from morphomodes.reading.unpacking import unpack
 
 _SUFFIXES = re.compile(
-    r"(?<=.)(\.(csv|tsv|txt|dat|xls[xmb]?|ods|parquet|pq|xml|h5|hdf5?|geff|zarr|zip|gz|bz2|xz))+$", re.I
+    r"(?<=.)(\.(csv|tsv|txt|dat|xls[xmb]?|ods|parquet|pq|xml|(?:bd5\.)?h5|hdf5?|geff|zarr|mastodon|aut"
+    r"|zip|gz|bz2|xz))+$",
+    re.I,
 )
 
 
@@ -59,18 +63,21 @@ def read_with_origin(
     except PermissionError as error:
         raise FormatError(f"{name} cannot be opened: {error.strerror}. Check who may read it.") from error
     except MorphomodesError as error:
-        error.args = (f"{name}: {error}",)
+        error.args = (with_noticed(f"{name}: {error}", checks_behind(reading.warnings)),)
         raise
     inherited = detections.inherited
     origin = detections.origin
     facts: Source = {"file": name, "table": source.name, "format": origin.format, "columns": origin.taken}
+    earlier = inherited.get("provenance", {})
+    with unless_damaged("metadata of these saved tracks"):
+        checks = checks_behind(reading.warnings, earlier.get("checks", ()))
     tracks = Tracks(
         table,
         units,
         name=_SUFFIXES.sub("", name),
         simulated=inherited.get("simulated", False),
         warnings=(*inherited.get("warnings", ()), *announce(reading.warnings)),
-        provenance={**inherited.get("provenance", {}), "source": facts, "read": parameters.model_dump(mode="json")},
+        provenance={**earlier, "source": facts, "read": parameters.model_dump(mode="json"), "checks": checks},
     )
     progress("building tracks", 1.0)
     return tracks, origin

@@ -86,7 +86,9 @@ class _Recoder:
         except UnicodeEncodeError:
             if set(_ESCAPED.findall(text)) != {_ESCAPED_MICRO}:
                 self.reading.warn(
-                    "The text is not UTF-8, and was read as Windows-1252. If names or units look wrong, set `encoding`."
+                    "encoding-assumed",
+                    "The text is not UTF-8, and was read as Windows-1252. "
+                    "If names or units look wrong, set `encoding`.",
                 )
             return _ESCAPED.sub(_as_windows, text).encode(errors="replace")
 

@@ -45,7 +45,7 @@ def read(files: Mapping[str, Path], reading: Reading) -> Detections:
         stream(path, handlers, dataclasses.replace(reading, progress=progress))
     cells = rows.table()
     dead = (cells["x"] < _DEAD).fill_null(False)
-    reading.left_out(int(dead.sum()), "cell", "that TGMM marks as dead")
+    reading.left_out("marked-rows", int(dead.sum()), "cell", "that TGMM marks as dead")
     cells = cells.filter(~dead)
     spot, parent = _spot(pl.col("frame"), pl.col("id")), _spot(pl.col("frame") - 1, pl.col("parent"))
     children = cells.filter(pl.col("parent") >= 0, pl.col("frame") > min(frames))

@@ -36,7 +36,7 @@ def read(path: Path, reading: Reading) -> Detections:
     stream(path, handlers, reading)
     spots, links = model.spots.table(), model.edges.table()
     invisible = (spots["visible"] == 0).fill_null(False)
-    reading.left_out(int(invisible.sum()), "spot", "that a filter hides in TrackMate")
+    reading.left_out("marked-rows", int(invisible.sum()), "spot", "that a filter hides in TrackMate")
     hidden = invisible | _filtered_out(spots["spot"], invisible, links, model.kept, reading)
     return Detections(
         dataclasses.replace(_ORIGIN, columns=model.spots.attributes),
@@ -93,5 +93,7 @@ def _filtered_out(
     spots, *ends = comparable(spots, rejected["source"], rejected["target"])
     dropped = spots.is_in(pl.concat(ends).implode()).fill_null(False)
     tracks = counted(rejected["track"].n_unique(), "track")
-    reading.left_out(int((dropped & ~invisible).sum()), "spot", f"in {tracks} that the filters in TrackMate reject")
+    reading.left_out(
+        "marked-rows", int((dropped & ~invisible).sum()), "spot", f"in {tracks} that the filters in TrackMate reject"
+    )
     return dropped

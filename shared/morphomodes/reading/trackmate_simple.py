@@ -29,8 +29,10 @@ def read(path: Path, reading: Reading) -> Detections:
     table = rows.table()
     if promised > table.height:
         reading.warn(
+            "branches-lost",
             f"The tracks had {counted(promised - table.height, 'more spot')} than this file holds: the export keeps "
-            "one branch of a cell that divides. For all cells, hand over the XML that TrackMate's Save button writes."
+            "one branch of a cell that divides. For all cells, hand over the XML that TrackMate's Save button writes.",
+            count=promised - table.height,
         )
     return Detections(
         _ORIGIN,

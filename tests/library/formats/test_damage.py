@@ -32,7 +32,7 @@ def outcome(path):
     except mm.MorphomodesError as error:
         message = str(error)
     else:
-        table = tracks.table
+        table = tracks.table.drop("layer", strict=False)
         assert table.schema == embryo().schema
         assert table.select(pl.all_horizontal(pl.all().is_finite().fill_null(False)).all()).item()
         assert table.equals(table.unique(["track_id", "frame"]).sort("track_id", "frame"))

@@ -30,7 +30,7 @@ def test_each_format_gives_the_same_tracks_and_modes(name, tmp_path, expected):
     tracks = mm.read_tracks(written(name, tmp_path), **writer.options)
     assert tracks.summary()["format"].startswith(writer.format)
     assert tracks.units == mm.Units("µm", "min")
-    assert tracks.table.schema == embryo().schema
+    assert tracks.table.drop("layer", strict=name == "shah").schema == embryo().schema
     assert tracks.table.equals(tracks.table.sort("track_id", "frame"))
     # Imaris counts from 1.
     table = tracks.table.with_columns(pl.col("t") - pl.min("t"))

@@ -53,7 +53,9 @@ def _one_cell_per_frame(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     if (repeats := _repeats(table)).any():
         shared = np.r_[repeats, False] | np.r_[False, repeats]
         first = table.filter(shared).select(pl.struct("track", "step", "x", "y", "z").is_first_distinct()).to_series()
-        reading.left_out(int((~first).sum()), "repeated row", "with the same id, time and position as another")
+        reading.left_out(
+            "repeated-rows", int((~first).sum()), "repeated row", "with the same id, time and position as another"
+        )
         keep = ~shared
         keep[shared] = first.to_numpy()
         table = table.filter(keep)

@@ -19,12 +19,12 @@ def usable_rows(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     if reading.parameters.select_column and table.height:
         table = _selected(table, reading)
     if table.height and table["z"].fill_nan(None).null_count() == table.height:
-        reading.warn("No position has a z, so the file was read as 2D.")
+        reading.warn("no-z", "No position has a z, so the file was read as 2D.")
         table = table.with_columns(z=0.0)
     placed = table.select(pl.all_horizontal(pl.col("x", "y", "z").abs() < LARGEST).fill_null(False)).to_series()
     if not placed.any():
         raise FormatError("The file is empty: it holds no visible position with coordinates. Check the export.")
-    reading.left_out(int((~placed).sum()), "position", "without coordinates")
+    reading.left_out("rows-incomplete", int((~placed).sum()), "position", "without coordinates")
     return _without_padding(table if placed.all() else table.filter(placed), reading)
 
 
@@ -37,7 +37,9 @@ def _without_padding(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     if padding.all() or not padding.any():
         return table
     mark = ", ".join([f"{table['x'].filter(padding)[0]:g}"] * 3)
-    reading.left_out(int(padding.sum()), "position", f"at {mark}, which many tracks share as a mark for none")
+    reading.left_out(
+        "rows-incomplete", int(padding.sum()), "position", f"at {mark}, which many tracks share as a mark for none"
+    )
     return table.filter(~padding)
 
 
@@ -53,7 +55,12 @@ def _selected(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:
         raise ParameterError(f"{problem}Set `select_values` to some of {listed(present, 30)}.")
     chosen = pl.concat([present.filter(match) for match in matches.values()])
     kept = table.filter(pl.col("selector").is_in(chosen.implode()))
-    reading.left_out(table.height - kept.height, "position", f"whose {quoted(column)} is not among {listed(wanted)}")
+    reading.left_out(
+        "rows-not-chosen",
+        table.height - kept.height,
+        "position",
+        f"whose {quoted(column)} is not among {listed(wanted)}",
+    )
     return kept.drop("selector")
 
 
@@ -78,7 +85,7 @@ def in_frame_range(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:
         )
     last = len(steps) - 1 if last is None else min(last, len(steps) - 1)
     kept = table.filter(pl.col("step").is_between(steps[first], steps[last]))
-    reading.left_out(table.height - kept.height, "position", f"outside frames {first} to {last}")
+    reading.left_out("rows-not-chosen", table.height - kept.height, "position", f"outside frames {first} to {last}")
     return kept
 
 
@@ -90,12 +97,14 @@ def scaled(table: pl.DataFrame, stated: str | None, reading: Reading) -> tuple[p
         return table, chosen or (stated if 1 in scale else None) or Units().length
     if chosen and stated and stated_unit(chosen) != stated:
         reading.warn(
+            "unit-renamed",
             f"The file states its lengths in {stated}. They are now called {chosen}, and were not converted. "
-            "To convert them, set `scale` too."
+            "To convert them, set `scale` too.",
         )
     elif stated == PIXEL and table["z"].min() != table["z"].max():
         reading.warn(
+            "maybe-voxels",
             "The positions are in pixels. Unless the tracker allowed for a coarser z, "
-            "set `scale` to the size of a voxel."
+            "set `scale` to the size of a voxel.",
         )
     return table, chosen or stated or Units().length

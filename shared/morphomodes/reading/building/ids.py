@@ -44,7 +44,7 @@ def number_untracked(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:
         return table
     untracked = table.filter(pl.col("track").is_null())
     distinct = untracked.unique(["step", "x", "y", "z"]).sort("step", "x", "y", "z")
-    reading.left_out(untracked.height - distinct.height, "repeated row", "without a track id")
+    reading.left_out("repeated-rows", untracked.height - distinct.height, "repeated row", "without a track id")
     warn_of_untracked(distinct.height, reading)
     first = table.select(pl.max_horizontal(pl.col("track", "parent").max(), 0)).item() + 1
     numbered = distinct.with_columns(track=pl.int_range(pl.len()) + min(first, _LARGEST_KEPT + 1))
@@ -53,7 +53,11 @@ def number_untracked(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:
 
 def warn_of_untracked(count: int, reading: Reading) -> None:
     if count:
-        reading.warn(f"Kept {counted(count, 'untracked position')} as one-point tracks, for density only.")
+        reading.warn(
+            "untracked-kept",
+            f"Kept {counted(count, 'untracked position')} as one-point tracks, for density only.",
+            count=count,
+        )
 
 
 def sound_parents(table: pl.DataFrame, reading: Reading | None) -> pl.DataFrame:
@@ -67,9 +71,14 @@ def sound_parents(table: pl.DataFrame, reading: Reading | None) -> pl.DataFrame:
     exists = track[starts][place] == named
     sound = exists & (step[starts][place] < step[starts])
     if reading:
-        reading.left_out(int((~exists & (named != NONE)).sum()), "parent id", "of a track that was not read")
         reading.left_out(
-            int((exists & ~sound).sum()), "parent id", "of a track that starts no earlier than its daughter"
+            "parents-dropped", int((~exists & (named != NONE)).sum()), "parent id", "of a track that was not read"
+        )
+        reading.left_out(
+            "parents-dropped",
+            int((exists & ~sound).sum()),
+            "parent id",
+            "of a track that starts no earlier than its daughter",
         )
     return table.with_columns(parent=np.repeat(np.where(sound, named, NONE), np.diff(starts, append=len(track))))
 

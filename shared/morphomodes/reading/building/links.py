@@ -19,7 +19,7 @@ def follow_links(table: pl.DataFrame, links: pl.DataFrame, reading: Reading) -> 
     backward = step[source] > step[target]
     source, target = np.where(backward, target, source), np.where(backward, source, target)
     across = step[source] < step[target]
-    reading.left_out(int((~across).sum()), "link", "within one frame")
+    reading.left_out("links-dropped", int((~across).sum()), "link", "within one frame")
     predecessor = _one_predecessor(table, source[across], target[across], reading)
     track, parent = chains(predecessor)
     return table.drop("spot").with_columns(track=track + 1, parent=np.where(parent == NONE, NONE, parent + 1))
@@ -47,7 +47,12 @@ def _distinct_spots(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     if table["spot"].n_unique() == table.height:
         return table
     distinct = table.unique(["spot", "step", "x", "y", "z"], keep="first", maintain_order=True)
-    reading.left_out(table.height - distinct.height, "repeated row", "with the same id, time and position as another")
+    reading.left_out(
+        "repeated-rows",
+        table.height - distinct.height,
+        "repeated row",
+        "with the same id, time and position as another",
+    )
     spots = distinct["spot"].drop_nulls()
     if len(clashes := spots.filter(spots.is_duplicated())):
         raise FormatError(
@@ -62,7 +67,7 @@ def _rows_of(spots: pl.Series, links: pl.DataFrame, reading: Reading) -> tuple[I
     index = pl.DataFrame({"spot": spots}).with_row_index()
     source, target = (end.to_frame("spot").join(index, on="spot", how="left", maintain_order="left") for end in ends)
     rows = pl.DataFrame({"source": source["index"], "target": target["index"]}).drop_nulls().cast(pl.Int64)
-    reading.left_out(links.height - rows.height, "link", "to or from a spot that is not in the file")
+    reading.left_out("links-unmatched", links.height - rows.height, "link", "to or from a spot that is not in the file")
     return rows["source"].to_numpy(), rows["target"].to_numpy()
 
 
@@ -78,5 +83,7 @@ def _one_predecessor(table: pl.DataFrame, source: Ints, target: Ints, reading: R
         ranked = pairs.with_columns(gap=after["step"] - before["step"], distance=distance)
         best = ranked.sort("gap", "distance", "source", nulls_last=True).unique("target", keep="first")
         predecessor[best["target"].to_numpy()] = best["source"].to_numpy()
-        reading.left_out(pairs.height - best.height, "link", "where tracks merge: only the nearest track goes on")
+        reading.left_out(
+            "links-dropped", pairs.height - best.height, "link", "where tracks merge: only the nearest track goes on"
+        )
     return predecessor

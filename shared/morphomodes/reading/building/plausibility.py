@@ -42,8 +42,9 @@ def _check_jumps(table: pl.DataFrame, steps: Ints, reading: Reading) -> None:
     stride = np.median(np.linalg.norm(after - before, axis=1))
     if stride > 0.5 * np.median(np.linalg.norm(before - before.mean(axis=0), axis=1)):
         reading.warn(
+            "ids-not-tracks",
             f"From frame to frame a track typically jumps {stride:.3g}, across much of the embryo. The ids may number "
-            "the cells anew in each frame. If another column holds the track ids, set `track_column`."
+            "the cells anew in each frame. If another column holds the track ids, set `track_column`.",
         )
 
 
@@ -56,6 +57,8 @@ def _check_twins(table: pl.DataFrame, reading: Reading) -> None:
         twins := table.height - table.n_unique(["step", "x", "y", "z"])
     ):
         reading.warn(
+            "positions-shared",
             f"Kept {counted(twins, 'position')} at the very place and time of another track's, so these cells count "
-            "twice. If daughters repeat their mother's track, export each position once."
+            "twice. If daughters repeat their mother's track, export each position once.",
+            count=twins,
         )

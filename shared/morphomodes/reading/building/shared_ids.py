@@ -28,9 +28,12 @@ def split_shared_ids(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     ids = np.where(first, old[heads], track.max() + np.cumsum(~first))
     founder = root_of(np.where(predecessor == NONE, np.arange(len(old)), predecessor))
     reading.warn(
+        "lineages-split",
         f"Split {counted(len(shared), 'track id')} with several cells in one frame, as a whole lineage has, into "
         f"{counted(len(ids), 'track')} by nearest neighbours. For the true lineage, export the links too. "
-        "If ids start anew for each value of some column, name it in `group_column`."
+        "If ids start anew for each value of some column, name it in `group_column`.",
+        ids=len(shared),
+        tracks=len(ids),
     )
     split = cells.with_columns(track=ids[chain], parent=np.where(parent == NONE, old_parent[founder], ids[parent]))
     return pl.concat([table.filter(~is_shared), split])

@@ -29,9 +29,10 @@ def gather_frames(table: pl.DataFrame, marks: Floats, reading: Reading) -> tuple
             break
         if (last - first).max() < step and not _any_track_twice(table, first):
             reading.warn(
+                "times-staggered",
                 f"The cells of a frame differ in time by up to {(last - first).max():.2g}. The {len(marks):,} times "
                 f"were gathered into {len(first):,} frames, each at its middle time. If a column numbers the frames, "
-                "name it in `frame_column`."
+                "name it in `frame_column`.",
             )
             return first, first + (last - first) / 2
     return marks, marks

@@ -33,7 +33,7 @@ def number_steps(detections: Detections, reading: Reading) -> tuple[pl.DataFrame
     if not given:
         raise FormatError("No position has a time. Check the export, or set `time_column`.")
     if not (usable := _is_usable(table[given[0]])).all():
-        reading.left_out(int((~usable).sum()), "position", "without a time")
+        reading.left_out("rows-incomplete", int((~usable).sum()), "position", "without a time")
         table = table.filter(usable)
     marks = table[given[0]].unique().sort().to_numpy()
     # 0.1 + 0.2 and 0.3 are one time.
@@ -67,8 +67,11 @@ def warn_of_leap(times: Floats, reading: Reading) -> None:
     if len(times) > 2 and (steps := np.diff(times)).max() > max(_LEAP * _usual_step(times), np.ptp(times) / 2):
         before = int(steps.argmax())
         reading.warn(
+            "time-leap",
             f"The time leaps from {times[before]:g} to {times[before + 1]:g} after frame {before}. If the rows on one "
-            "side are strays, leave them out with `first_frame` or `last_frame`."
+            "side are strays, leave them out with `first_frame` or `last_frame`.",
+            frames=(before, before + 1),
+            leap=steps.max(),
         )
 
 
@@ -94,12 +97,16 @@ def _stamps(table: pl.DataFrame, reading: Reading) -> Floats | None:
     if np.isnan(first).any() or not (first[1:] > last[:-1]).all():
         if not reading.parameters.frame_interval:
             reading.warn(
+                "times-disagree",
                 "The times in the file do not grow with its frame numbers, so time is counted in frames. "
-                "Set `frame_interval`, or go by the times alone with `time_column`."
+                "Set `frame_interval`, or go by the times alone with `time_column`.",
             )
         return None
     if uneven := int((last > first).sum()):
-        reading.warn(f"In {uneven:,} of the frames the cells have different times. Each frame got the middle one.")
+        reading.warn(
+            "times-staggered",
+            f"In {uneven:,} of the frames the cells have different times. Each frame got the middle one.",
+        )
     stamps: Floats = first + (last - first) / 2
     return stamps
 
@@ -115,7 +122,10 @@ def _from_frames(frames: Floats, stamps: Floats | None, detections: Detections, 
     if stamps is not None:
         return Clock(stamps, _named(stated, reading))
     if unit and stated_unit(unit) != FRAME:
-        reading.warn(f"The file counts frames, so time is in frames and not in {unit}. Set `frame_interval` too.")
+        reading.warn(
+            "frames-assumed",
+            f"The file counts frames, so time is in frames and not in {unit}. Set `frame_interval` too.",
+        )
     return Clock(frames, FRAME)
 
 
@@ -129,9 +139,10 @@ def _from_times(times: Floats, stated: str | None, reading: Reading) -> Clock:
         return Clock(times * (interval / step), _overridden(step, interval, stated, reading))
     if step > 1:
         reading.warn(
+            "frames-assumed",
             f"The time column steps by {step:g}. It was taken for frame numbers, which puts the frames "
             f"{step * interval:g} apart. If it holds times, leave out `frame_interval`; if it does "
-            "count frames, name it in `frame_column`."
+            "count frames, name it in `frame_column`.",
         )
     return Clock(times * interval, reading.parameters.time_unit or Units().time)
 
@@ -141,8 +152,10 @@ def _overridden(step: float, interval: float, stated: str | None, reading: Readi
     if np.isclose(step, interval, rtol=1e-3, atol=0):
         return _named(stated, reading)
     reading.warn(
+        "interval-overridden",
         f"The file puts its frames {step:g}{f' {stated}' if stated else ''} apart. They are now {interval:g} apart, as "
-        "`frame_interval` says."
+        "`frame_interval` says.",
+        stated=step,
     )
     return reading.parameters.time_unit or Units().time
 
@@ -152,7 +165,8 @@ def _named(stated: str | None, reading: Reading) -> str:
     chosen = reading.parameters.time_unit
     if chosen and stated and stated_unit(chosen) != stated:
         reading.warn(
+            "unit-renamed",
             f"The file states its times in {stated}. They are now called {chosen}, and were not converted. "
-            "To convert them, set `frame_interval` too."
+            "To convert them, set `frame_interval` too.",
         )
     return chosen or stated or Units().time

@@ -41,7 +41,7 @@ def read_body(table: Table, roles: Roles, reading: Reading) -> Body:
         rows += chunks[-1].height
         reading.check("max_positions", rows, "rows")
     for reason, count in cleaner.left_out.items():
-        reading.left_out(count, "row", reason)
+        reading.left_out("bad-rows" if reason == _UNREADABLE else "other-rows", count, "row", reason)
     if not rows:
         return Body(pl.DataFrame(schema=dict.fromkeys(roles, pl.Int64)), False)
     body = pl.DataFrame({role: _joined([chunk.drop_in_place(role) for chunk in chunks], role) for role in roles})

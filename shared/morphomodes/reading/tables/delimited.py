@@ -136,8 +136,11 @@ class _Body:
         named = max(place for place, column in enumerate(self.layout.columns, 1) if column.name)
         if 0 < (widest := max(map(len, self.layout.sample), default=0)) < named:
             reading.warn(
+                "header-shifted",
                 f"The header has {named} names, and the rows only {widest} cells. If a name holds a separator, the "
-                "columns after it are misread: put it in quotation marks."
+                "columns after it are misread: put it in quotation marks.",
+                names=named,
+                cells=widest,
             )
         types = {str(place): self._quick_type(place, kind) for place, kind in wanted.items()}
         line, joined = self.layout.header.body + 1, 0
@@ -150,8 +153,10 @@ class _Body:
             line, joined = line + lines, joined + lines - chunk.height
         if joined > 0:
             reading.warn(
+                "lines-joined",
                 f"Took {counted(joined, 'line')} for the rest of a quoted cell above. If no cell holds a line break, "
-                "a stray quotation mark hides these rows: remove it."
+                "a stray quotation mark hides these rows: remove it.",
+                count=joined,
             )
 
     def _quick_type(self, place: int, kind: Kind) -> pl.DataType:
@@ -198,9 +203,13 @@ class _Body:
         """Trackers end every line. A file that does not may have been cut off, in the middle of a number."""
         cells = _cells(line.decode(errors="replace"), self.layout.separator)
         if len(cells) < min(map(len, self.layout.sample[:-1]), default=0):
-            reading.warn("The last line is incomplete, and was left out. If the file was cut off, copy it again.")
+            reading.warn(
+                "cut-off", "The last line is incomplete, and was left out. If the file was cut off, copy it again."
+            )
             return b"\n"
-        reading.warn("The last line has no line end, and was read as it is. If the file was cut off, copy it again.")
+        reading.warn(
+            "cut-off", "The last line has no line end, and was read as it is. If the file was cut off, copy it again."
+        )
         return line + b"\n"
 
 

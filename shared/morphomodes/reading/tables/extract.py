@@ -76,10 +76,10 @@ def _completed(found: pl.DataFrame, rows: pl.DataFrame, dialect: Dialect, readin
     if "hidden" in rows and dialect.hidden:
         _, words, reason = dialect.hidden
         found = found.with_columns(hidden=_is_among(rows["hidden"], words))
-        reading.left_out(int(found["hidden"].sum()), "position", reason)
+        reading.left_out("marked-rows", int(found["hidden"].sum()), "position", reason)
     if "z" not in found:
         found = found.with_columns(z=0.0)
-        reading.warn("Found no column for z, and read the file as 2D. If there is one, set `z_column`.")
+        reading.warn("no-z", "Found no column for z, and read the file as 2D. If there is one, set `z_column`.")
     return found
 
 
@@ -130,8 +130,9 @@ def _length_unit(rows: pl.DataFrame, table: Table, roles: Roles, reading: Readin
     image_order = "z" in roles and roles["z"] < roles["y"] < roles["x"]
     if unit is None and image_order and not (parameters.scale or parameters.length_unit):
         reading.warn(
+            "maybe-voxels",
             f"The columns come in the order of an image, z, y, x, and state no unit. If they count {PIXEL}s, which are "
-            "often coarser in z, set `scale` to the size of a voxel."
+            "often coarser in z, set `scale` to the size of a voxel.",
         )
     return unit
 

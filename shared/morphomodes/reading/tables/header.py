@@ -37,7 +37,7 @@ class Header:
         return (self.score, 0) if convincing else (0, sum(bool(column.name) for column in self.columns))
 
     def warn(self, reading: Reading) -> None:
-        reading.left_out(self.rows_above, "row", "of numbers above the header")
+        reading.left_out("other-rows", self.rows_above, "row", "of numbers above the header")
 
 
 def find_header(rows: Rows, parameters: ReadParameters) -> Header | None:

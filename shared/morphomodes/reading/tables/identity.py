@@ -43,8 +43,10 @@ def identify(
         ids["group"] = roles["group"]
         if not chosen.group_column and not chosen.select_column and (groups := body["group"].n_unique()) > 1:
             reading.warn(
+                "groups-together",
                 f"All {counted(groups, 'value')} of {quoted(table.columns[roles['group']].name)} were read together, "
-                "each with its own track ids. For one alone, set `select_column` and `select_values`."
+                "each with its own track ids. For one alone, set `select_column` and `select_values`.",
+                groups=groups,
             )
     return ids
 

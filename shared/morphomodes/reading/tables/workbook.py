@@ -50,8 +50,9 @@ def _chunks(
         chunk = sheet.select(pl.nth(place).alias(str(place)) for place in wanted if place < sheet.width)
     if header.body + sheet.height in _FULL_SHEETS:
         reading.warn(
+            "sheet-full",
             f"The sheet {quoted(name)} is full, at {header.body + sheet.height:,} rows, so later rows were probably "
-            "lost. Export the tracks as CSV."
+            "lost. Export the tracks as CSV.",
         )
     if chunk.width == len(wanted):
         yield chunk.with_row_index(ROW, header.body + 1)
