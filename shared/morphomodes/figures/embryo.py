@@ -93,7 +93,8 @@ def quality_checks(cells: Cells) -> Figure:
         (row[2], "Shell thickness", 100 * quality.spread, "s.d., % of radius"),
         (row[3], "Cover", 100 * quality.cover, "% of the sphere"),
     ):
-        factor, unit = (1.0, unit) if "%" in unit or (not unit and values.max() < 1e4) else scaled_unit(values, unit)
+        as_it_is = axes in row[2:] or (not unit and values.max() < 1e4)
+        factor, unit = (1.0, unit) if as_it_is else scaled_unit(values, unit)
         style.curve(axes, cells.times, values / factor, color=style.BLUE)
         style.over_time(axes, cells.times, cells.units, title, unit or "Cells")
         axes.set_ylim(0, 1.1 * values.max() / factor or 1)

@@ -14,11 +14,13 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cbook import is_math_text
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.colorizer import ColorizingArtist
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
 from morphomodes.core.arrays import Floats
@@ -218,8 +220,14 @@ def remark(axes: Axes, text: str) -> None:
 
 
 def finish(figure: Figure, simulated: bool, entries: Sequence[tuple[Artist, str]] = (), columns: int = 9) -> Figure:
-    """Add the legend. Mark simulated data as such, in a corner, so that the mark goes wherever the figure goes."""
+    """Add the legend. Mark simulated data as such, in a corner, so that the mark goes wherever the figure goes.
+
+    No figure has mathematical text, so any that looks like it is a user's, and is printed as it stands.
+    """
     legend(figure, entries, columns)
+    for text in figure.findobj(Text):
+        if is_math_text(text.get_text()):
+            text.set_parse_math(False)
     if simulated:
         width, height = figure.get_size_inches()
         figure.text(1 - 0.03 / width, 0.02 / height, "simulated", ha="right", va="bottom", fontsize=6, color=GREY)
