@@ -3,12 +3,14 @@
 import hashlib
 import re
 import secrets
+from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, datetime
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from morphomodes_platform.database import Transaction
+from morphomodes_platform.database import Transaction, among
 from morphomodes_platform.errors import Conflict, Invalid, NotFound, Unauthenticated
 from morphomodes_platform.tables import Key, Member, Project, User, new_id
 
@@ -69,7 +71,19 @@ def revoke_key(transaction: Transaction, owner: User, key_id: str) -> None:
 
 
 def authenticate(session: Session, secret: str) -> Key:
-    key = session.scalar(select(Key).where(Key.digest == _digest(secret)))
+    return _valid(session.scalar(select(Key).where(Key.digest == _digest(secret))))
+
+
+def valid_keys(session: Session, key_ids: Iterable[str]) -> set[str]:
+    """Those that still work."""
+    working = set()
+    for key in session.scalars(select(Key).where(among(Key.id, key_ids))):
+        with suppress(Unauthenticated):
+            working.add(_valid(key).id)
+    return working
+
+
+def _valid(key: Key | None) -> Key:
     if key is None:
         raise Unauthenticated("This API key is not known here. Check that it was copied whole, or ask for a new one.")
     if key.revoked_at:

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from morphomodes.core.errors import ParameterError
-from morphomodes_platform import schema
+from morphomodes_platform import disk, schema
 from morphomodes_platform.database import Database, Transaction
 from morphomodes_platform.errors import Unavailable
+from morphomodes_platform.jobs import scratch
 from morphomodes_platform.jobs.release import release
 from morphomodes_platform.queue import Queue
 from morphomodes_platform.settings import Settings
@@ -24,11 +25,13 @@ class Backend:
         self.database = Database(settings)
         self.queue = Queue(settings)
         self.store = _open_store(settings)
+        self._has_folder = not (settings.database_url and settings.s3_endpoint)
 
     def prepare(self, patience: float = 60, *, schema_too: bool = True) -> None:
         """Set up whatever is new, waiting this many seconds for servers that are still starting."""
-        if not (self.settings.database_url and self.settings.s3_endpoint):
+        if self._has_folder:
             self._make_data_folder()
+            scratch.remove_abandoned(self.settings)  # it may fill the disk that the database is about to write to
         deadline = time.monotonic() + patience
         while True:
             try:
@@ -50,6 +53,11 @@ class Backend:
             raise ParameterError(
                 f"The data folder {self.settings.data} cannot be made ({error.strerror}). Choose another with --data."
             ) from error
+
+    def require_room(self) -> None:
+        """Refuse what would add to a data folder whose disk is full."""
+        if self._has_folder:
+            disk.require_room(self.settings.data)
 
     @contextmanager
     def transaction(self) -> Iterator[Transaction]:

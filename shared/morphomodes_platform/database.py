@@ -2,26 +2,33 @@
 
 Writers take turns, under one lock per database. Every write is a few short statements, so this costs little, and
 no rule (quotas, fairness, reuse, deletion) has to reason about a concurrent change. Readers never wait.
+
+Nothing outlasts a transaction on a connection to Postgres, since a pooler such as PgBouncer may then lend it to others.
 """
 
 import json
 import sqlite3
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import partial
 
 import psycopg
 import sqlalchemy
-from sqlalchemy import Connection, Engine, event, exc, text
-from sqlalchemy.orm import Session
+from sqlalchemy import ColumnElement, Connection, Engine, bindparam, event, exc, text
+from sqlalchemy.orm import QueryableAttribute, Session
 
-from morphomodes_platform.errors import Unavailable
+from morphomodes.core.errors import ParameterError
+from morphomodes_platform.disk import Reserve
+from morphomodes_platform.errors import DiskFull, Unavailable
 from morphomodes_platform.settings import Settings
 
 _WRITER_LOCK = 0x6D6F7270686F
 _PATIENCE = 30  # seconds that a writer waits for its turn
+# A process that is paused inside a transaction must not keep the writers' lock.
+_BOUND_WAITS = f"SET LOCAL idle_in_transaction_session_timeout = '10s'; SET LOCAL lock_timeout = '{_PATIENCE}s'"
+OLDEST_SQLITE = (3, 25)  # the first with window functions
 _DOWN = "The database does not answer. Try again shortly; if it lasts, tell an administrator."
 
 
@@ -33,9 +40,9 @@ class Transaction(Session):
 
 class Database:
     def __init__(self, settings: Settings) -> None:
-        self.engine = (
-            _postgres(settings.database_url.get_secret_value()) if settings.database_url else _sqlite(settings)
-        )
+        url = settings.database_url
+        self._reserve = Reserve(settings.data.resolve() / "morphomodes.sqlite-reserve")
+        self.engine = _postgres(url.get_secret_value()) if url else _sqlite(settings, self._reserve)
         self.is_sqlite = self.engine.dialect.name == "sqlite"
         self._turn = threading.Lock()  # keeps this process's waiting writers from holding connections
 
@@ -46,7 +53,7 @@ class Database:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN")
             else:
-                connection.execution_options(isolation_level="REPEATABLE READ")
+                connection.execution_options(isolation_level="REPEATABLE READ").exec_driver_sql(_BOUND_WAITS)
             with Session(connection) as session:
                 yield session
 
@@ -71,7 +78,10 @@ class Database:
     def _lock(self, connection: Connection) -> datetime:
         if self.is_sqlite:
             connection.exec_driver_sql("BEGIN IMMEDIATE")
+            self._reserve.make_room()
+            self._reserve.refill()
             return datetime.now(UTC)
+        connection.exec_driver_sql(_BOUND_WAITS)
         now: datetime = connection.execute(
             text(f"SELECT clock_timestamp() FROM pg_advisory_xact_lock({_WRITER_LOCK})")
         ).scalar_one()
@@ -83,11 +93,23 @@ class Database:
             with self.engine.connect() as connection:
                 yield connection
         except (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, psycopg.OperationalError) as error:
+            code = getattr(getattr(error, "orig", None), "sqlite_errorcode", None)
+            if code == sqlite3.SQLITE_ERROR:  # a statement that it does not understand, which no waiting mends
+                raise
+            if code in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE, sqlite3.SQLITE_IOERR_SHMSIZE):
+                self._reserve.give_up()
+            if code == sqlite3.SQLITE_FULL:
+                raise DiskFull from error
             raise Unavailable(_DOWN) from error
         except exc.DBAPIError as error:
             if error.connection_invalidated:
                 raise Unavailable(_DOWN) from error
             raise
+
+
+def among(column: QueryableAttribute[str | None], values: Iterable[str]) -> ColumnElement[bool]:
+    """`IN` for any number of values. SQLite before 3.32 binds only 999 to a statement, and Postgres 65,535."""
+    return column.in_(bindparam(None, list(values), expanding=True, literal_execute=True))
 
 
 def allow_pauses(connection: Connection) -> None:
@@ -100,26 +122,24 @@ _to_json = partial(json.dumps, allow_nan=False)
 
 
 def _postgres(url: str) -> Engine:
-    engine = sqlalchemy.create_engine(
+    # These notice a server that vanished while it owed an answer.
+    watchful = {"tcp_user_timeout": 15_000, "keepalives_idle": 5, "keepalives_interval": 5}
+    return sqlalchemy.create_engine(
         sqlalchemy.make_url(url).set(drivername="postgresql+psycopg"),
         pool_size=4,
         max_overflow=4,
         pool_pre_ping=True,
         json_serializer=_to_json,
-        # The last three notice a server that vanished while it owed an answer.
-        connect_args={"connect_timeout": 5, "tcp_user_timeout": 15_000, "keepalives_idle": 5, "keepalives_interval": 5},
+        connect_args={"connect_timeout": 5, "prepare_threshold": None, **watchful},
     )
 
-    @event.listens_for(engine, "connect")
-    def _bound_waits(connection: psycopg.Connection[tuple[object, ...]], _: object) -> None:
-        # A process that is paused inside a transaction must not keep the writers' lock.
-        connection.execute(f"SET idle_in_transaction_session_timeout = '10s'; SET lock_timeout = '{_PATIENCE}s'")
-        connection.commit()
 
-    return engine
-
-
-def _sqlite(settings: Settings) -> Engine:
+def _sqlite(settings: Settings, reserve: Reserve) -> Engine:
+    if sqlite3.sqlite_version_info < OLDEST_SQLITE:
+        raise ParameterError(
+            f"This Python has SQLite {sqlite3.sqlite_version}, and a server needs 3.{OLDEST_SQLITE[1]} or later. "
+            "Use a Python that has a newer one, such as conda's, or name a Postgres in MORPHOMODES_DATABASE_URL."
+        )
     engine = sqlalchemy.create_engine(
         sqlalchemy.URL.create("sqlite", database=str(settings.data.resolve() / "morphomodes.sqlite")),
         json_serializer=_to_json,
@@ -128,6 +148,10 @@ def _sqlite(settings: Settings) -> Engine:
 
     @event.listens_for(engine, "connect")
     def _configure(connection: sqlite3.Connection, _: object) -> None:
-        connection.executescript("PRAGMA journal_mode = WAL; PRAGMA foreign_keys = ON; PRAGMA synchronous = FULL;")
+        reserve.make_room()
+        connection.executescript(
+            "PRAGMA journal_mode = WAL; PRAGMA foreign_keys = ON; PRAGMA synchronous = FULL;"
+            "PRAGMA wal_autocheckpoint = 250;"  # pages, so that the log alone cannot use up the reserve
+        )
 
     return engine

@@ -77,6 +77,14 @@ class Unavailable(Refusal):
     retry_after = 2
 
 
+class DiskFull(Unavailable):
+    code = "disk-full"
+    retry_after = 30
+
+    def __init__(self, message: str = "The server's disk is full. Delete some data, or tell an administrator.") -> None:
+        super().__init__(message)
+
+
 class ObjectMissing(Refusal):
     """The database names an object that the store does not hold."""
 

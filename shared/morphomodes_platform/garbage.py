@@ -10,7 +10,7 @@ from datetime import timedelta
 
 from sqlalchemy import delete, select
 
-from morphomodes_platform.database import Database, Transaction
+from morphomodes_platform.database import Database, Transaction, among
 from morphomodes_platform.errors import UploadStalled
 from morphomodes_platform.storage.store import Store
 from morphomodes_platform.tables import File, Garbage
@@ -53,7 +53,7 @@ def collect(database: Database, store: Store) -> None:
 def _remove_unnamed(database: Database, store: Store, prefix: str) -> None:
     keys = store.keys(prefix)
     with database.read() as session:
-        named = set(session.scalars(select(File.key).where(File.key.in_(keys))))
+        named = set(session.scalars(select(File.key).where(among(File.key, keys))))
     for key in set(keys) - named:
         store.delete(key)
     store.abandon_writes(prefix)

@@ -8,7 +8,7 @@ from sqlalchemy import delete, select, update
 
 from morphomodes_platform import garbage, logs
 from morphomodes_platform.access import Caller
-from morphomodes_platform.database import Transaction
+from morphomodes_platform.database import Transaction, among
 from morphomodes_platform.errors import Conflict, Invalid
 from morphomodes_platform.jobs import lifecycle
 from morphomodes_platform.jobs.catalogue import Task
@@ -72,17 +72,17 @@ def relabel(item: Item, tags: Iterable[str] | None, metadata: Mapping[str, str] 
 def remove(transaction: Transaction, item_ids: Iterable[str], *, cascade: bool) -> None:
     """Delete items, with the steps of those that are runs. A worker that is busy with one stops by itself."""
     doomed = set(item_ids)
-    doomed |= set(transaction.scalars(select(Item.id).where(Item.run_id.in_(doomed))))
-    while dependents := set(transaction.scalars(select(Input.item_id).where(Input.source_id.in_(doomed)))) - doomed:
+    doomed |= set(transaction.scalars(select(Item.id).where(among(Item.run_id, doomed))))
+    while dependents := {*transaction.scalars(select(Input.item_id).where(among(Input.source_id, doomed)))} - doomed:
         if not cascade:
             raise Conflict(
                 f"Other results depend on this: {', '.join(sorted(dependents)[:5])}"
                 f"{' and more' if len(dependents) > 5 else ''}. Delete them first, or delete with cascade."
             )
         doomed |= dependents
-    for job in transaction.scalars(select(Job).where(Job.item_id.in_(doomed), Job.state == "running")).all():
+    for job in transaction.scalars(select(Job).where(among(Job.item_id, doomed), Job.state == "running")).all():
         lifecycle.discard_attempt(transaction, job)
-    for key in set(transaction.scalars(select(File.key).where(File.item_id.in_(doomed)))):
+    for key in set(transaction.scalars(select(File.key).where(among(File.item_id, doomed)))):
         garbage.discard(transaction, key)
-    transaction.execute(update(Item).where(Item.run_id.in_(doomed)).values(run_id=None))
-    transaction.execute(delete(Item).where(Item.id.in_(doomed)))
+    transaction.execute(update(Item).where(among(Item.run_id, doomed)).values(run_id=None))
+    transaction.execute(delete(Item).where(among(Item.id, doomed)))

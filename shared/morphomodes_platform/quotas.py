@@ -1,4 +1,12 @@
-"""What each user may store and queue. Both are charged to the user who asked, in whichever project."""
+"""What each user may store and queue.
+
+An item and its job are charged to the user who asked for them, for as long as that user may delete them. After that
+they are charged to an owner of the project: its founder, or else the one with the oldest account.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Self
 
 from pydantic import ByteSize
 from sqlalchemy import func, select
@@ -9,32 +17,46 @@ from morphomodes.client.responses import ENDED
 from morphomodes_platform.errors import JobQuotaExceeded, StorageQuotaExceeded, TooLarge
 from morphomodes_platform.jobs.catalogue import FLOW
 from morphomodes_platform.settings import Settings
-from morphomodes_platform.tables import File, Item, Job, User
+from morphomodes_platform.tables import File, Item, Job, Member, Project, User
+
+_maker = select(Member.user_id).where(Member.user_id == Item.owner_id, Member.role != "viewer")
+_heir = select(Member.user_id).join(Project).where(Member.role == "owner")
+_heir = _heir.order_by(Member.user_id != Project.owner_id, Member.user_id).limit(1)
+_PAYER = func.coalesce(
+    *(each.where(Member.project_id == Item.project_id).correlate(Item).scalar_subquery() for each in (_maker, _heir))
+)
 
 
 class Quotas:
     def __init__(self, session: Session, settings: Settings, user_id: str) -> None:
         user = session.get_one(User, user_id)
-        self._session, self._user_id, self._file_limit = session, user_id, settings.limits.max_file_bytes
+        self._session, self._file_limit = session, settings.limits.max_file_bytes
+        self._charged = (
+            Item.project_id.in_(select(Member.project_id).where(Member.user_id == user_id)),
+            _PAYER.in_([user_id]),
+        )
+        self.name = user.name
         self.storage = settings.storage_quota if user.storage_quota is None else user.storage_quota
         self.jobs = settings.job_quota if user.job_quota is None else user.job_quota
 
+    @classmethod
+    def of_payer(cls, session: Session, settings: Settings, job: Job) -> Self:
+        return cls(session, settings, session.scalars(select(_PAYER).where(Item.id == job.item_id)).one())
+
     def storage_used(self) -> int:
         """Bytes, counting an object that several of the user's items share once."""
-        objects = select(File.key, File.size).join(Item).where(Item.owner_id == self._user_id).distinct().subquery()
+        objects = select(File.key, File.size).join(Item).where(*self._charged).distinct().subquery()
         return int(self._session.scalar(select(func.sum(objects.c.size))) or 0)
 
     def jobs_waiting(self) -> int:
         """The flow of a run that is under way is not counted, so that a quota holds as many runs as in 0.1.0."""
-        unfinished = Job.owner_id == self._user_id, Job.state.not_in(ENDED), Job.queue.is_not(None)
+        unfinished = select(func.count()).select_from(Job).join(Item).where(Job.state.not_in(ENDED), *self._charged)
         run = aliased(Job)
-        in_a_run = select(Item.id).join(run, run.item_id == Item.run_id).where(run.state.not_in(ENDED))
-        counted = (Job.task != FLOW.name) | ~in_a_run.where(Item.id == Job.item_id).exists()
-        return self._session.scalar(select(func.count()).select_from(Job).where(*unfinished, counted)) or 0
+        in_a_run = select(run.id).where(run.item_id == Item.run_id, run.state.not_in(ENDED)).exists()
+        return self._session.scalar(unfinished.where(Job.queue.is_not(None), (Job.task != FLOW.name) | ~in_a_run)) or 0
 
-    def upload_allowance(self, *, repeated: bool = False) -> "Allowance":
-        """A `repeated` request stores nothing new, and its first copy must not count against it."""
-        if self.storage is None or repeated:
+    def upload_allowance(self) -> "Allowance":
+        if self.storage is None:
             return Allowance(self._file_limit, None)
         return Allowance(self._file_limit, max(self.storage - self.storage_used(), 0))
 
@@ -68,6 +90,31 @@ class Allowance:
             raise StorageQuotaExceeded(
                 f"The file is larger than the {_bytes(self._room)} left of your storage quota. "
                 "Delete some data, or ask an administrator for more."
+            )
+
+
+def no_room_for(session: Session, settings: Settings, job: Job) -> StorageQuotaExceeded | None:
+    """Why a job may neither start nor keep its result. So only one result can take a user past the quota."""
+    payer = Quotas.of_payer(session, settings, job)
+    if payer.storage is None or (used := payer.storage_used()) < payer.storage:
+        return None
+    return StorageQuotaExceeded(
+        f"There is no room for the result: {payer.name} has {_bytes(used)} stored, and a quota of "
+        f"{_bytes(payer.storage)}. Delete some data or ask an administrator for more, then retry."
+    )
+
+
+@contextmanager
+def handing_over(session: Session, settings: Settings, project: Project, user_id: str) -> Iterator[None]:
+    """Around a user's leaving or stepping down, which must not shed a charge on an owner who has no room for it."""
+    others = [Quotas(session, settings, each.user_id) for each in project.members if each.user_id != user_id]
+    before = {each: each.storage_used() for each in others if each.storage is not None}
+    yield
+    for heir, used in before.items():
+        if heir.storage_used() > max(used, heir.storage or 0):
+            raise StorageQuotaExceeded(
+                f"What you are charged for in this project would pass to {heir.name}, whose quota has no room for it. "
+                "Delete it first, or ask an owner to make this change."
             )
 
 

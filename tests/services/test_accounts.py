@@ -4,7 +4,7 @@ import pytest
 from sqlalchemy import select, update
 
 from morphomodes_platform.tables import Key
-from tests.support.site import User, small_embryo
+from tests.support.site import User, begun, small_embryo
 
 
 def in_days(days):
@@ -117,3 +117,53 @@ def test_the_rate_limit_answers_429_with_retry_after_to_that_user_alone(new_site
         assert [answer.status_code for answer in answers] == [200] * 5 + [429]
         assert 3000 < int(answers[-1].headers["Retry-After"]) <= 3600
         assert other.get("/v1/me").status_code == 200
+
+
+@pytest.mark.slow
+def test_an_idempotency_key_that_was_used_before_makes_no_room_for_an_upload(new_site):
+    with new_site(storage_quota=1000) as site:
+        user = site.user()
+        user.ok("POST", "/v1/projects", json={"name": "x"}, headers={"Idempotency-Key": "project"})
+        user.ok("POST", "/v1/particles", json={}, headers={"Idempotency-Key": "particles"})
+        user.ok("POST", "/v1/inspections", content=b"x", headers={"Idempotency-Key": "inspection"})
+        user.ok("POST", "/v1/datasets", content=b"xy", headers={"Idempotency-Key": "small"})
+        gone = user.ok("POST", "/v1/datasets", content=b"xyz", headers={"Idempotency-Key": "gone"})
+        user.ok("DELETE", f"/v1/datasets/{gone['id']}")
+        for key, status in {"project": 422, "particles": 422, "inspection": 422, "small": 422, "gone": 409}.items():
+            headers = {"Idempotency-Key": key, "Content-Length": str(10**9)}
+            with begun(user, "POST", "/v1/datasets", b"the rest never comes", headers) as upload:
+                assert upload.getresponse().status == status
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("role", [None, "viewer"])
+def test_what_a_member_can_no_longer_delete_is_charged_to_the_projects_owner(new_site, role):
+    with new_site() as site:
+        owner, editor = site.user(), site.user()
+        project = owner.start("projects", name="Screen")["id"]
+        member = f"/v1/projects/{project}/members/{editor.name}"
+
+        def charges():
+            return [(me["storage_used"], me["jobs_waiting"]) for me in (u.ok("GET", "/v1/me") for u in (owner, editor))]
+
+        owner.ok("PUT", member, json={"role": "editor"})
+        editor.upload(bytes(700), project=project), editor.upload(bytes(50))
+        assert charges() == [(0, 0), (750, 2)]
+        owner.ok("PUT", member, json={"role": role}) if role else owner.ok("DELETE", member)
+        assert charges() == [(700, 1), (50, 1)]
+        owner.ok("PUT", member, json={"role": "editor"})
+        assert charges() == [(0, 0), (750, 2)]
+
+
+@pytest.mark.slow
+def test_nobody_sheds_a_charge_on_an_owner_who_has_no_room_but_an_owner_can_remove_anyone(new_site):
+    with new_site(storage_quota=1000) as site:
+        founder, other = site.user(), site.user()
+        project = founder.start("projects", name="Screen")["id"]
+        member = f"/v1/projects/{project}/members/{founder.name}"
+        founder.ok("PUT", f"/v1/projects/{project}/members/{other.name}", json={"role": "owner"})
+        founder.upload(bytes(700), project=project), other.upload(bytes(700))
+        for refused in (founder.delete(member), founder.put(member, json={"role": "viewer"})):
+            assert (refused.status_code, other.name in refused.json()["detail"]) == (403, True)
+        other.ok("DELETE", member)
+        assert other.ok("GET", "/v1/me")["storage_used"] == 1400

@@ -27,9 +27,10 @@ def test_the_real_exports_are_understood_or_refused_as_expected(site):
 @pytest.mark.parametrize("writer", WRITERS)
 def test_an_upload_gives_the_librarys_tracks_and_a_damaged_one_a_result_or_its_cause(site, tmp_path, writer):
     path, user = written(writer, tmp_path), site.user()
+    options = {name: value for name, value in WRITERS[writer].options.items() if name.endswith("_column")}
     with user.client() as client:
-        dataset = client.upload(path)
-        assert client.load_tracks(dataset).table.equals(mm.read_tracks(path).table)
+        dataset = client.upload(path, **options)
+        assert client.load_tracks(dataset).table.equals(mm.read_tracks(path, **options).table)
     sound, chance = user.get(f"/v1/datasets/{dataset.id}/files/original").content, random.Random(writer)
     cut, spoiled = (chance.randrange(1, len(sound)) for _ in range(2))
     for content in (sound[:cut], sound[:spoiled] + chance.randbytes(16) + sound[spoiled + 16 :]):

@@ -202,3 +202,26 @@ def test_a_retried_job_gives_its_result_under_the_same_id(working, toys):
         toys.open_gate()
         assert user.finish(gate)["attempts"] == 2
         assert user.get(f"/v1/datasets/{gate['id']}/files/cells.npz").text == "gate"
+
+
+def test_queued_jobs_stop_at_the_storage_quota_and_can_be_retried_once_there_is_room(new_site, toys):
+    with new_site(storage_quota=3000) as site:
+        user = site.user()
+        jobs = [toy(user, f"large-2000-{number}") for number in range(6)]
+        with toys.worker(site):
+            ended = [user.job(each, wait=60) for each in jobs]
+            assert [job["error"] and job["error"]["code"] for job in ended] == [None] * 2 + ["storage-quota"] * 4
+            assert (len(toys.started()), user.ok("GET", "/v1/me")["storage_used"] < 4100) == (2, True)
+            user.ok("DELETE", f"/v1/datasets/{jobs[0]['id']}")
+            act(user, jobs[2], "retry")
+            user.finish(jobs[2])
+
+
+def test_a_result_is_not_kept_if_the_quota_filled_up_while_it_was_computed(working, toys):
+    with working(storage_quota=3000) as user:
+        gate = toy(user, "gate")
+        toys.process_of("gate")
+        user.upload(bytes(3000))
+        toys.open_gate()
+        assert user.finish(gate, "failed")["error"]["code"] == "storage-quota"
+        assert user.ok("GET", "/v1/me")["storage_used"] == 3000

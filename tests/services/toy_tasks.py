@@ -28,6 +28,8 @@ def toy(work):
     elif behaviour == "hog":
         hoard = b"x" * 600_000_000
         time.sleep(len(hoard))
+    elif behaviour == "large":
+        (work.output / "large").write_bytes(bytes(int(work.name.split("-")[1])))
     elif behaviour == "bug":
         raise KeyError("a secret of the server")
     print("A stray line, which must not be taken for an event.")

@@ -3,8 +3,9 @@
 import os
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import cache
+from http.client import HTTPConnection
 from io import BytesIO
 from itertools import count
 
@@ -79,6 +80,14 @@ class User(httpx.Client):
     @property
     def variables(self):
         return {"MORPHOMODES_SERVER": self.address, "MORPHOMODES_KEY": self.key}
+
+
+@contextmanager
+def begun(user, method, path, body=None, headers=()):
+    """A connection on which a request has been sent, or the start of one, and nothing has been read."""
+    with closing(HTTPConnection(user.address.removeprefix("http://"), timeout=20)) as connection:
+        connection.request(method, path, body, {"Authorization": f"Bearer {user.key}", **dict(headers)})
+        yield connection
 
 
 class Site:

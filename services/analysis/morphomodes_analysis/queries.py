@@ -1,6 +1,7 @@
 """Light analyses, answered at once."""
 
-from typing import Annotated, Literal
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from fastapi import APIRouter, Query, Response
 from pydantic import Field
@@ -8,13 +9,18 @@ from pydantic import Field
 import morphomodes as mm
 from morphomodes.parameters.analysis import GridParameters, KernelParameters, PointParameters, SeriesParameters
 from morphomodes_analysis import results
-from morphomodes_analysis.results import TABLE_RESPONSE, TableQuery, answer
-from morphomodes_platform.http.context import Reader
+from morphomodes_analysis.answers import TABLE_RESPONSE, TableQuery, answer
+from morphomodes_platform.http.context import Context, Reader
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from morphomodes_analysis.stored_modes import StoredModes
 
 router = APIRouter(prefix="/v1", tags=["queries"])
 
 
-class ValuesQuery(TableQuery):
+class ValuesQuery(TableQuery, SeriesParameters):
     series: Literal["values", "errors", "raw"] = Field(
         "values", description="The compressed modes, their sampling errors, or the modes before compression."
     )
@@ -39,37 +45,37 @@ class KernelQuery(TableQuery, KernelParameters):
 @router.get("/modes/{id}/values", **TABLE_RESPONSE)
 def get_mode_values(id: str, query: Annotated[ValuesQuery, Query()], context: Reader) -> Response:
     """`t`, then one column per mode."""
-    return results.of_modes(context, id, query, lambda modes, query: modes.table(query.series))
+    return _ask(context, id, query, lambda modes: modes.table(query.series, query))
 
 
 @router.get("/modes/{id}/spectra", **TABLE_RESPONSE)
 def get_spectra(id: str, query: Annotated[SeriesQuery, Query()], context: Reader) -> Response:
     """The power of each degree of rho, j1 and j2 over time, absolute and normalised, with sampling errors."""
-    return results.of_modes(context, id, query, mm.analysis.spectra)
+    return _ask(context, id, query, lambda modes: modes.by_frame(mm.analysis.spectra, query))
 
 
 @router.get("/modes/{id}/observables", **TABLE_RESPONSE)
 def get_observables(id: str, query: Annotated[SeriesQuery, Query()], context: Reader) -> Response:
     """Density fluctuation, mean squared divergence and curl, and S_curl over time, with sampling errors."""
-    return results.of_modes(context, id, query, mm.analysis.observables)
+    return _ask(context, id, query, lambda modes: modes.by_frame(mm.analysis.observables, query))
 
 
 @router.get("/modes/{id}/symmetry-events", **TABLE_RESPONSE)
 def get_symmetry_events(id: str, query: Annotated[SeriesQuery, Query()], context: Reader) -> Response:
     """When the dominant symmetry changes, and when the density is most uniform."""
-    return results.of_modes(context, id, query, mm.analysis.symmetry_events)
+    return _ask(context, id, query, lambda modes: modes.symmetry_events(query))
 
 
 @router.get("/modes/{id}/fields", **TABLE_RESPONSE)
 def get_field_grid(id: str, query: Annotated[GridQuery, Query()], context: Reader) -> Response:
     """Density and flux on a grid of latitudes and longitudes, at any time, up to any degree."""
-    return results.of_modes(context, id, query, mm.analysis.field_grid)
+    return _ask(context, id, query, lambda modes: mm.analysis.field_grid(modes.moment(query), query))
 
 
 @router.post("/modes/{id}/fields", **TABLE_RESPONSE)
 def get_field_points(id: str, query: PointQuery, context: Reader) -> Response:
     """Density and flux at given points. It changes nothing, so viewers and read-only keys may ask."""
-    return results.of_modes(context, id, query, mm.analysis.field_points)
+    return _ask(context, id, query, lambda modes: mm.analysis.field_points(modes.moment(query), query))
 
 
 @router.get("/models/{id}/couplings", **TABLE_RESPONSE)
@@ -89,5 +95,10 @@ def get_kernels(id: str, query: KernelQuery, context: Reader) -> Response:
 @router.get("/analyses/{id}/tables/{name}", **TABLE_RESPONSE)
 def get_table(id: str, name: str, query: Annotated[TableQuery, Query()], context: Reader) -> Response:
     """A table of a finished analysis: any of its Parquet files, without the suffix."""
-    table, units = results.table(context, id, name)
-    return answer(table, query, units)
+    with results.table(context, id, name) as table:
+        return answer(table.whole(), query, table.units)
+
+
+def _ask(context: Context, id: str, query: TableQuery, analyse: Callable[["StoredModes"], "pl.DataFrame"]) -> Response:
+    modes = results.modes(context, id)
+    return answer(analyse(modes), query, modes.outline.units, modes.outline.layout)

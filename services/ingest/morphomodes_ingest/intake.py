@@ -1,12 +1,10 @@
 """From a request with a file, or with the id of an earlier upload, to an item and its job."""
 
-import asyncio
 import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated
-from weakref import WeakValueDictionary
 
 import anyio
 from fastapi import Request
@@ -18,7 +16,7 @@ from morphomodes.parameters.base import Text
 from morphomodes.parameters.run import DatasetParameters
 from morphomodes.pipeline.plan import ORIGINAL
 from morphomodes_ingest.upload import Upload
-from morphomodes_platform import items
+from morphomodes_platform import idempotency, items
 from morphomodes_platform.access import find_item, find_project
 from morphomodes_platform.database import Transaction
 from morphomodes_platform.errors import Invalid, Unavailable
@@ -30,9 +28,7 @@ from morphomodes_platform.quotas import Quotas
 from morphomodes_platform.tables import File, Item
 
 # Each upload holds a thread and a part of the object in memory. Further ones wait, and other calls do not.
-# A user may have only a few of the places, so that one slow batch keeps nobody else out.
-_UPLOADS, _UPLOADS_PER_USER = anyio.CapacityLimiter(24), 4
-_turns: WeakValueDictionary[str, asyncio.Semaphore] = WeakValueDictionary()
+_UPLOADS = anyio.CapacityLimiter(24)
 
 _Original = Callable[[Transaction], tuple[File, str, str]]
 """Gives the file to read, a name to fall back on, and the project."""
@@ -59,8 +55,8 @@ class Intake:
         if request.headers.get("content-type", "").startswith("multipart/"):
             raise Invalid("Send the file itself as the body, not a form. With curl: --upload-file FILE -X POST")
         if self.query.source is None:
-            async with _turns.setdefault(self.submission.context.caller.user_id, asyncio.Semaphore(_UPLOADS_PER_USER)):
-                return await anyio.to_thread.run_sync(self._from_body, request, size, limiter=_UPLOADS)
+            await self.submission.context.turn.move_to("uploads")
+            return await anyio.to_thread.run_sync(self._from_body, request, size, limiter=_UPLOADS)
         if size:
             raise Invalid("Both a body and a source were sent. Send one of them.")
         return await anyio.to_thread.run_sync(self._accept, self._from_source)
@@ -68,19 +64,33 @@ class Intake:
     def _from_body(self, request: Request, declared_size: int) -> Accepted:
         context = self.submission.context
         project_id = self.query.project or context.caller.default_project_id
-        with context.read() as session:
-            find_project(session, context.caller, project_id, "editor")
-            quotas = Quotas(session, context.backend.settings, context.caller.user_id)
-            allowance = quotas.upload_allowance(repeated=self.submission.once.is_known(session))
-        allowance.enforce(declared_size)
-        upload = Upload(context.backend)
+        check_size = self._size_check(project_id)
+        check_size(declared_size)
+        context.backend.require_room()
+        upload = Upload(context.backend, context.guard(project_id, "editor"))
         try:
-            file = upload.receive(request.stream(), allowance)
+            file = upload.receive(request.receive, check_size)
             self._check(file)
             return self._accept(lambda tx: (upload.keep(tx, file, project_id), "upload", project_id), file.sha256)
         finally:
             with suppress(Unavailable):  # then its reservation runs out by itself
                 upload.finish()
+
+    def _size_check(self, project_id: str) -> Callable[[int], None]:
+        """A repeated request stores nothing new, so it needs no room. It may be as long as the first, and no longer."""
+        context = self.submission.context
+        with context.read() as session:
+            context.check_key_again(session)
+            find_project(session, context.caller, project_id, "editor")
+            if (first := self.submission.uploaded_before(session, self.task, self.query)) is None:
+                return Quotas(session, context.backend.settings, context.caller.user_id).upload_allowance().enforce
+            most = first.size
+
+        def check(size: int) -> None:
+            if size > most:
+                raise Invalid(idempotency.DIFFERENT)
+
+        return check
 
     def _from_source(self, session: Session) -> tuple[File, str, str]:
         caller = self.submission.context.caller

@@ -1,18 +1,18 @@
 """Streaming a request's body into the object store, in constant memory."""
 
 import time
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import Callable, Iterator
 
 import anyio
 from sqlalchemy import select
-from starlette.requests import ClientDisconnect
+from starlette.types import Message, Receive
 
 from morphomodes.pipeline.plan import ORIGINAL
 from morphomodes_platform import garbage
 from morphomodes_platform.backend import Backend
 from morphomodes_platform.database import Transaction
 from morphomodes_platform.errors import Refusal, UploadStalled
-from morphomodes_platform.quotas import Allowance
+from morphomodes_platform.http.context import CHECK_EVERY
 from morphomodes_platform.storage.store import Measured
 from morphomodes_platform.tables import File, Item, new_id
 
@@ -20,14 +20,14 @@ from morphomodes_platform.tables import File, Item, new_id
 class Upload:
     """Its place in the store is written down as garbage first, so a process that dies leaves nothing for good."""
 
-    def __init__(self, backend: Backend) -> None:
-        self._backend, self._timeout = backend, backend.settings.upload_timeout
+    def __init__(self, backend: Backend, check_rights: Callable[[], None]) -> None:
+        self._backend, self._check_rights, self._timeout = backend, check_rights, backend.settings.upload_timeout
         self._prefix = f"uploads/{new_id('upload')}/"
 
-    def receive(self, body: AsyncIterator[bytes], allowance: Allowance) -> File:
+    def receive(self, body: Receive, check_size: Callable[[int], None]) -> File:
         """Store the body. This blocks: call it in a worker thread of the event loop that reads the request."""
         self._expire(after=2 * self._timeout)
-        key, content = self._prefix + ORIGINAL, Measured(self._chunks(body, allowance))
+        key, content = self._prefix + ORIGINAL, Measured(self._chunks(body, check_size))
         self._backend.store.write(key, content)
         return File(name=ORIGINAL, key=key, size=content.size, sha256=content.sha256)
 
@@ -45,11 +45,13 @@ class Upload:
         with self._backend.database.write() as transaction:
             garbage.discard(transaction, self._prefix, after)
 
-    def _chunks(self, body: AsyncIterator[bytes], allowance: Allowance) -> Iterator[bytes]:
-        size, renewed = 0, time.monotonic()
-        while (chunk := anyio.from_thread.run(self._next, body)) is not None:
+    def _chunks(self, body: Receive, check_size: Callable[[int], None]) -> Iterator[bytes]:
+        size, renewed, more = 0, time.monotonic(), True
+        while more:
+            message = self._next(body)
+            chunk, more = message.get("body", b""), message.get("more_body", False)
             size += len(chunk)
-            allowance.enforce(size)
+            check_size(size)
             if time.monotonic() - renewed > self._timeout / 4:
                 with self._backend.database.write() as transaction:
                     garbage.reservation(transaction, self._prefix)
@@ -57,13 +59,18 @@ class Upload:
                 renewed = time.monotonic()
             yield chunk
 
-    async def _next(self, body: AsyncIterator[bytes]) -> bytes | None:
-        try:
-            with anyio.fail_after(self._timeout):
-                return await anext(body, None)
-        except TimeoutError:
-            raise UploadStalled(
-                f"No data came for {self._timeout:g} s. Check the connection, and send it again."
-            ) from None
-        except ClientDisconnect:
-            raise Refusal("The connection closed before the whole file had come. Send it again.") from None
+    def _next(self, body: Receive) -> Message:
+        deadline = time.monotonic() + self._timeout
+        while (left := deadline - time.monotonic()) > 0:
+            self._check_rights()
+            if message := anyio.from_thread.run(_within, min(left, CHECK_EVERY), body):
+                if message["type"] == "http.disconnect":
+                    raise Refusal("The connection closed before the whole file had come. Send it again.")
+                return message
+        raise UploadStalled(f"No data came for {self._timeout:g} s. Check the connection, and send it again.")
+
+
+async def _within(seconds: float, body: Receive) -> Message | None:
+    with anyio.move_on_after(seconds):
+        return await body()
+    return None

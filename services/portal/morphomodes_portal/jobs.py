@@ -1,16 +1,16 @@
 """Following, cancelling and retrying jobs."""
 
+import asyncio
 import time
 from collections.abc import AsyncIterator
-from typing import Annotated
+from typing import Annotated, cast
 
-import anyio
 from fastapi import APIRouter, Header, Query, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 from pydantic import Field
 from sqlalchemy import select
-from sqlalchemy.orm import Session, contains_eager
+from sqlalchemy.orm import contains_eager
 
 from morphomodes.client import responses
 from morphomodes.client.responses import Page, State
@@ -22,12 +22,12 @@ from morphomodes_platform.http.context import Context, Reader, Writer
 from morphomodes_platform.http.paging import PageQuery
 from morphomodes_platform.jobs import lifecycle
 from morphomodes_platform.quotas import Quotas
-from morphomodes_platform.tables import Item, Job, LogLine
+from morphomodes_platform.tables import Item, Job
+from morphomodes_portal.watching import LOG_PAGE, Follower, News, Watcher, log_of
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
 _Cursor = Annotated[int, Field(ge=0, lt=2**63)]
-_LOG_PAGE = 1000
 _KEEP_ALIVE = 15.0  # seconds; proxies close a stream that stays silent
 
 
@@ -54,12 +54,13 @@ async def get_job(
     wait: Annotated[float, Query(ge=0, le=3600, description="Wait up to this many seconds for the job to end.")] = 0,
 ) -> responses.Job:
     """A job's state, stage, progress and warnings, and why it failed if it did."""
-    began = time.monotonic()
-    while (waited := time.monotonic() - began) < wait and not await run_in_threadpool(_has_ended, context, id):
-        await anyio.sleep(min(_pause(waited), wait - waited))
-        if await request.is_disconnected():
-            break
-    return await run_in_threadpool(_describe, context, id)
+    job = await run_in_threadpool(_describe, context, id)
+    if job.ended or not wait:
+        return job
+    context.turn.step_aside()
+    await _wait_for_end(request, context, id, wait)
+    await context.turn.move_to("calls")
+    return await run_in_threadpool(_describe, context, id, later=True)
 
 
 @router.get("/{id}/log")
@@ -67,11 +68,11 @@ def read_log(
     id: str,
     context: Reader,
     cursor: Annotated[_Cursor, Query(description="Only the lines after this cursor.")] = 0,
-    limit: Annotated[int, Query(ge=1, le=_LOG_PAGE, description="The most lines to return.")] = _LOG_PAGE,
+    limit: Annotated[int, Query(ge=1, le=LOG_PAGE, description="The most lines to return.")] = LOG_PAGE,
 ) -> responses.Log:
     """A job's log. That of a run includes its steps'."""
     with context.read() as session:
-        return _log(session, find_job(session, context.caller, id), cursor, limit)
+        return log_of(session, find_job(session, context.caller, id), cursor, limit)
 
 
 @router.get(
@@ -79,14 +80,16 @@ def read_log(
     response_class=StreamingResponse,
     responses={200: {"description": "Server-sent events.", "content": {"text/event-stream": {}}}},
 )
-def stream_events(
+async def stream_events(
     id: str,
+    request: Request,
     context: Reader,
     cursor: Annotated[_Cursor, Header(alias="Last-Event-ID", description="Resume after this line of the log.")] = 0,
 ) -> StreamingResponse:
     """Server-sent events until the job ends: `job` with the job whenever it changes, and `log` with each line."""
-    _describe(context, id)
-    events = _events(context, id, cursor)
+    news = await run_in_threadpool(_first_news, context, id, cursor)
+    context.turn.step_aside()
+    events = _events(_watcher(request), Follower(context.caller, id, cursor), news)
     return StreamingResponse(events, media_type="text/event-stream", headers={"X-Accel-Buffering": "no"})
 
 
@@ -105,59 +108,59 @@ def retry_job(id: str, context: Writer) -> responses.Job:
     with context.backend.transaction() as transaction:
         job = find_job(transaction, context.caller, id, "editor")
         lifecycle.retry(transaction, job)
-        Quotas(transaction, context.backend.settings, job.owner_id).enforce()
+        Quotas.of_payer(transaction, context.backend.settings, job).enforce()
         return describe.job(job)
 
 
-def _pause(waited: float) -> float:
-    """Look often at first and seldom later, which adds about 1% to the wait."""
-    return min(0.05 + waited / 100, 1.0)
+def _watcher(request: Request) -> Watcher:
+    state = request.app.state
+    if not hasattr(state, "watcher"):
+        state.watcher = Watcher(state.backend.database)
+    return cast(Watcher, state.watcher)
 
 
-def _has_ended(context: Context, id: str) -> bool:
-    state = select(Job.state).join(Item).where(Job.id == id, visible(context.caller, Item.project_id))
+async def _wait_for_end(request: Request, context: Context, id: str, seconds: float) -> None:
+    """Or for the client to leave."""
+    ending = asyncio.create_task(_watcher(request).wait(Follower(context.caller, id)))
+    deadline = time.monotonic() + seconds
+    try:
+        while not ending.done() and (left := deadline - time.monotonic()) > 0 and not await request.is_disconnected():
+            await asyncio.wait([ending], timeout=min(left, 1.0))
+        if ending.done():
+            ending.result()
+    finally:
+        ending.cancel()
+
+
+def _describe(context: Context, id: str, *, later: bool = False) -> responses.Job:
     with context.read() as session:
-        return session.scalar(state) not in ("queued", "running")
-
-
-def _describe(context: Context, id: str) -> responses.Job:
-    with context.read() as session:
+        if later:
+            context.check_key_again(session)
         return describe.job(find_job(session, context.caller, id))
 
 
-def _log(session: Session, job: Job, cursor: int, limit: int) -> responses.Log:
-    ids = [job.id, *(link.source.job.id for link in (job.item.inputs if job.queue is None else ()))]
-    rows = select(LogLine).where(LogLine.job_id.in_(ids), LogLine.id > cursor).order_by(LogLine.id).limit(limit)
-    lines = [
-        {"cursor": row.id, "time": row.time, "level": row.level, "job": row.job_id, "message": row.message}
-        for row in session.scalars(rows)
-    ]
-    return responses.Log.model_validate({"lines": lines, "cursor": lines[-1]["cursor"] if lines else cursor})
-
-
-def _news(context: Context, id: str, cursor: int) -> tuple[responses.Job, responses.Log]:
+def _first_news(context: Context, id: str, cursor: int) -> News:
     with context.read() as session:
-        context.check_key_again(session)
         job = find_job(session, context.caller, id)
-        return describe.job(job), _log(session, job, cursor, _LOG_PAGE)
+        return News(describe.job(job), log_of(session, job, cursor, LOG_PAGE).lines)
 
 
-async def _events(context: Context, id: str, cursor: int) -> AsyncIterator[str]:
-    shown, began = None, time.monotonic()
-    spoke = began
-    while True:
+async def _events(watcher: Watcher, follower: Follower, news: News | None) -> AsyncIterator[str]:
+    """If it ends before the job does, the client connects again, and is then told why."""
+    shown = None
+    while news:
+        if lines := [line for line in news.lines if line.cursor > (follower.cursor or 0)]:
+            yield "".join(f"event: log\nid: {line.cursor}\ndata: {line.model_dump_json()}\n\n" for line in lines)
+            follower.cursor = lines[-1].cursor
+        if len(news.lines) < LOG_PAGE and news.job != shown:
+            shown = news.job
+            yield f"event: job\ndata: {shown.model_dump_json()}\n\n"
+            if shown.ended:
+                return
+        follower.mark = news.mark
         try:
-            job, log = await run_in_threadpool(_news, context, id, cursor)
+            news = await asyncio.wait_for(watcher.wait(follower), _KEEP_ALIVE)
+        except TimeoutError:
+            yield ": still here\n\n"
         except Refusal:
-            return  # the client connects again, and is then told why
-        for line in log.lines:
-            yield f"event: log\nid: {line.cursor}\ndata: {line.model_dump_json()}\n\n"
-        cursor = log.cursor
-        if len(log.lines) == _LOG_PAGE:
-            continue
-        if job != shown or time.monotonic() - spoke > _KEEP_ALIVE:
-            yield f"event: job\ndata: {job.model_dump_json()}\n\n" if job != shown else ": still here\n\n"
-            shown, spoke = job, time.monotonic()
-        if job.ended:
             return
-        await anyio.sleep(max(0.25, _pause(time.monotonic() - began)))

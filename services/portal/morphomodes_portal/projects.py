@@ -1,20 +1,21 @@
 """Projects and their members."""
 
+from contextlib import nullcontext
 from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 from pydantic import Field
 from sqlalchemy import select
-from sqlalchemy.orm import selectinload
+from sqlalchemy.orm import Session, selectinload
 
 from morphomodes.client import responses
 from morphomodes.client.responses import Page, Role
 from morphomodes.parameters.base import Parameters, Text
-from morphomodes_platform import accounts, items
+from morphomodes_platform import accounts, items, quotas
 from morphomodes_platform.access import Caller, find_project, visible
 from morphomodes_platform.errors import Conflict, NotFound
-from morphomodes_platform.http.context import Idempotent, Reader, Writer
+from morphomodes_platform.http.context import Context, Idempotent, Reader, Writer
 from morphomodes_platform.http.paging import PageQuery
 from morphomodes_platform.tables import Item, Member, Project, User
 
@@ -91,14 +92,13 @@ def share_project(id: str, user: str, request: MemberRequest, context: Writer) -
         if member is None:
             project.members.append(Member(user=joining, user_id=joining.id, role=request.role))
         else:
-            member.role = request.role
-        _require_owner(project)
+            _change(transaction, context, project, member, request.role)
         return _describe(context.caller, project)
 
 
 @router.delete("/{id}/members/{user}", status_code=204)
 def remove_member(id: str, user: str, context: Writer) -> None:
-    """Remove a member. Owners can remove anyone, and anyone can leave. What they made stays."""
+    """Remove a member. Owners can remove anyone, and anyone can leave. What they made stays, charged to an owner."""
     with context.backend.database.write() as transaction:
         project = find_project(transaction, context.caller, id)
         member = next((member for member in project.members if member.user.name == user), None)
@@ -106,7 +106,17 @@ def remove_member(id: str, user: str, context: Writer) -> None:
             find_project(transaction, context.caller, id, "owner")
         if member is None:
             raise NotFound("member", user)
-        project.members.remove(member)
+        _change(transaction, context, project, member, None)
+
+
+def _change(session: Session, context: Context, project: Project, member: Member, role: Role | None) -> None:
+    """Give a member another role, or none. An owner's say over another member never depends on a quota."""
+    is_own = member.user_id == context.caller.user_id
+    with quotas.handing_over(session, context.backend.settings, project, member.user_id) if is_own else nullcontext():
+        if role is None:
+            project.members.remove(member)
+        else:
+            member.role = role
         _require_owner(project)
 
 

@@ -44,8 +44,9 @@ def download_run_archive(
     with context.read() as session:
         run = find_item(session, context.caller, id, "run")
         downloads.require_result(run)
-        members = archive.members(run, originals=originals)
-    return downloads.attachment(archive.stream(context.backend.store, members), f"{id}.zip", "zip", {})
+        members, project_id = archive.members(run, originals=originals), run.project_id
+    chunks = downloads.while_allowed(context, project_id, archive.stream(context.backend.store, members))
+    return downloads.attachment(chunks, f"{id}.zip", "zip", {})
 
 
 def _chain(transaction: Transaction, request: RunRequest, submission: Submission) -> Item:

@@ -45,5 +45,5 @@ def create_app(
         app.include_router(router)
     problems.install(app)
     upload_paths = [path for service in services for path in service.upload_paths]
-    app.add_middleware(Envelope, metrics=app.state.metrics, upload_paths=upload_paths)
+    app.add_middleware(Envelope, app.state.metrics, upload_paths, backend.settings.upload_timeout)
     return app

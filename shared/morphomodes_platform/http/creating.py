@@ -6,11 +6,12 @@ from typing import Annotated, Any
 
 from fastapi import Depends, Response
 from pydantic import Field, model_validator
+from sqlalchemy.orm import Session
 
 from morphomodes.client.responses import COLLECTIONS, Accepted
 from morphomodes.parameters.base import Parameters, Text
 from morphomodes.parameters.run import PRESET_HELP, PRESETS, PresetName
-from morphomodes.pipeline.plan import ROLES
+from morphomodes.pipeline.plan import ORIGINAL, ROLES
 from morphomodes_platform import items
 from morphomodes_platform.access import find_item, find_project
 from morphomodes_platform.database import Transaction
@@ -19,7 +20,7 @@ from morphomodes_platform.http.context import Context, Idempotent, Writer
 from morphomodes_platform.idempotency import Once
 from morphomodes_platform.jobs.catalogue import Task
 from morphomodes_platform.quotas import Quotas
-from morphomodes_platform.tables import Item
+from morphomodes_platform.tables import File, Item
 
 MAX_EMBRYOS = 32
 
@@ -89,6 +90,18 @@ class _Submission:
         caller, kind = self.context.caller, ROLES[role][0]
         return [(role, find_item(transaction, caller, id_, kind, role="editor")) for id_ in listed]
 
+    def uploaded_before(self, session: Session, task: Task, request: Placement) -> File | None:
+        """The file that came with this Idempotency-Key. A key that was used for anything else is refused."""
+
+        def original(item: Item) -> File | None:
+            return next((file for file in item.files if file.name == ORIGINAL), None)
+
+        def identity(item: Item) -> object:
+            return (file := original(item)) and _identity(request, file.sha256)
+
+        made = self.once.made_before(session, task.kind, identity)
+        return original(made) if made else None
+
     def accept(
         self, request: Placement, metadata: dict[str, str], create: Callable[[Transaction], Item], content: str = ""
     ) -> Accepted:
@@ -101,13 +114,19 @@ class _Submission:
             Quotas(transaction, backend.settings, caller.user_id).enforce()
             return item
 
+        backend.require_room()
         with backend.transaction() as transaction:
+            self.context.check_key_again(transaction)
             if request.project:
                 find_project(transaction, caller, request.project, "editor")
-            item = self.once.make(transaction, Item, [request.model_dump(mode="json"), content], create_within_quotas)
+            item = self.once.make(transaction, Item, _identity(request, content), create_within_quotas)
             find_project(transaction, caller, item.project_id)  # a repeated request may come from a former member
             self.response.headers["Location"] = f"/v1/{COLLECTIONS[item.kind]}/{item.id}"
             return Accepted(id=item.id, job=describe.job(item.job))
+
+
+def _identity(request: Placement, content: str) -> object:
+    return [request.model_dump(mode="json"), content]
 
 
 async def _submission(context: Writer, once: Idempotent, response: Response) -> _Submission:

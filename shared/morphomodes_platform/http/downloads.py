@@ -10,7 +10,7 @@ from fastapi.responses import StreamingResponse
 from morphomodes.parameters.figures import MEDIA_TYPES
 from morphomodes.pipeline.plan import ORIGINAL
 from morphomodes_platform.errors import Conflict, NotFound
-from morphomodes_platform.storage.store import Store
+from morphomodes_platform.http.context import Context, in_lane
 from morphomodes_platform.tables import File, Item
 
 SANDBOX = (
@@ -18,6 +18,7 @@ SANDBOX = (
     "style-src 'unsafe-inline'; script-src 'unsafe-inline'"
 )
 FILE_RESPONSE: dict[str, Any] = {
+    "dependencies": [in_lane("downloads")],
     "response_class": StreamingResponse,
     "responses": {200: {"description": "The file.", "content": {"*/*": {}}}},
 }
@@ -58,8 +59,16 @@ def attachment(chunks: Iterator[bytes], name: str, suffix: str, headers: dict[st
     )
 
 
-def download(store: Store, file: File, item_name: str) -> StreamingResponse:
+def while_allowed(context: Context, project_id: str, chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Cut short when the caller loses the key, or their place in the project."""
+    check = context.guard(project_id)
+    for chunk in chunks:
+        check()
+        yield chunk
+
+
+def download(chunks: Iterator[bytes], file: File, item_name: str) -> StreamingResponse:
     """The ETag is the content's SHA-256."""
     headers = {"Content-Length": str(file.size), "ETag": f'"{file.sha256}"'}
     name = item_name if file.name == ORIGINAL else file.name
-    return attachment(store.read(file.key), name, PurePosixPath(file.name).suffix.lstrip("."), headers)
+    return attachment(chunks, name, PurePosixPath(file.name).suffix.lstrip("."), headers)

@@ -26,11 +26,11 @@ async def check_health() -> Health:
 
 @router.get("/readyz")
 def check_readiness(request: Request) -> Health:
-    """The database, the object store and the queue all answer. If not, the 503 names those that are down."""
+    """The database, the object store and the queue answer, and the disk has room. A 503 names what is down."""
     backend: Backend = request.app.state.backend
     checks = {"database": backend.database.check, "storage": backend.store.check, "queue": backend.queue.check}
     down = {}
-    for part, check in checks.items():
+    for part, check in (checks | {"disk": backend.require_room}).items():
         try:
             check()
         except Unavailable as error:

@@ -95,7 +95,8 @@ def item_routes(kind: str) -> APIRouter:
         """One of the files that the item lists. The ETag is its SHA-256."""
         with context.read() as session:
             item = find_item(session, context.caller, id, kind)
-            file, item_name = downloads.find_file(item, name), item.name
-        return downloads.download(context.backend.store, file, item_name)
+            file, item_name, project_id = downloads.find_file(item, name), item.name, item.project_id
+        chunks = downloads.while_allowed(context, project_id, context.backend.store.read(file.key))
+        return downloads.download(chunks, file, item_name)
 
     return router

@@ -1,4 +1,4 @@
-"""What happens around every request: an id, a limit on the body, a log line, metrics, and a last resort."""
+"""What happens around every request: an id, its limits and its turn, a log line, metrics, and a last resort."""
 
 import asyncio
 import logging
@@ -7,24 +7,26 @@ import secrets
 import time
 from collections.abc import Collection
 
+from fastapi.security.utils import get_authorization_scheme_param
 from starlette.datastructures import Headers, MutableHeaders
-from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from morphomodes_platform import logs
-from morphomodes_platform.errors import Unavailable
+from morphomodes_platform.errors import Refusal, Unavailable
+from morphomodes_platform.http import bounds
 from morphomodes_platform.http.metrics import Metrics
-from morphomodes_platform.http.problems import problem
-
-MAX_JSON_BYTES = 2**20
+from morphomodes_platform.http.problems import problem, refused
+from morphomodes_platform.http.shares import Shares, Turn
 
 _log = logging.getLogger(__name__)
 _PROBES = ("/healthz", "/readyz", "/metrics")
 
 
 class Envelope:
-    def __init__(self, app: ASGIApp, metrics: Metrics, upload_paths: Collection[str]) -> None:
-        self._app, self._metrics, self._upload_paths = app, metrics, upload_paths
+    def __init__(self, app: ASGIApp, metrics: Metrics, upload_paths: Collection[str], patience: float) -> None:
+        """A client that sends or reads nothing for `patience` seconds loses its place."""
+        self._app, self._metrics, self._upload_paths, self._patience = app, metrics, upload_paths, patience
+        self._shares = Shares()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -41,10 +43,14 @@ class Envelope:
                 status, headers = message["status"], MutableHeaders(scope=message)
                 headers["X-Request-ID"], headers["X-Content-Type-Options"] = request_id, "nosniff"
                 headers.setdefault("Cache-Control", "no-store")
-            await send(message)
+            try:
+                async with asyncio.timeout(self._patience):
+                    await send(message)
+            except TimeoutError:
+                raise Refusal("The client has stopped reading.") from None
 
         try:
-            await self._app(scope, receive if scope["path"] in self._upload_paths else _limited(receive), stamped)
+            await self._in_turn(scope, receive, stamped)
         except asyncio.CancelledError:  # only a shutdown cancels a request, and clients repeat one that gets a 503
             if not status:
                 restarting = problem(
@@ -53,13 +59,27 @@ class Envelope:
                 await restarting(scope, receive, stamped)
         except Exception as error:
             # Once the answer has begun, all that is left is to cut it short, which the client notices.
-            if not isinstance(error.__cause__ or error, Unavailable):
+            if not isinstance(error, Refusal) and not isinstance(error.__cause__, Refusal):
                 _log.exception("A request failed.")
-            if not status:
+            if not status and isinstance(error, Refusal):
+                await refused(error)(scope, receive, stamped)
+            elif not status:
                 detail = "The server met a fault of its own. Report it with this request's id."
                 await problem(500, "internal", detail)(scope, receive, stamped)
         finally:
             self._record(scope, status, time.perf_counter() - began)
+
+    async def _in_turn(self, scope: Scope, receive: Receive, send: Send) -> None:
+        bounds.check_head(scope)
+        _, secret = get_authorization_scheme_param(Headers(scope=scope).get("authorization"))
+        turn = scope.setdefault("state", {})["turn"] = Turn(self._shares, secret)
+        is_upload = scope["path"] in self._upload_paths
+        try:
+            if secret:
+                await turn.begin()
+            await self._app(scope, receive if is_upload else bounds.limited(receive, self._patience), send)
+        finally:
+            turn.end()
 
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
         route = getattr(scope.get("route"), "path", None)
@@ -69,17 +89,3 @@ class Envelope:
         facts = {"method": scope["method"], "path": scope["path"], "status": status, "seconds": round(seconds, 4)}
         level = logging.DEBUG if scope["path"] in _PROBES else logging.INFO
         _log.log(level, "%s %r %d", scope["method"], scope["path"], status, extra={"facts": facts})
-
-
-def _limited(receive: Receive) -> Receive:
-    size = 0
-
-    async def counted() -> Message:
-        nonlocal size
-        message = await receive()
-        size += len(message.get("body", b""))
-        if size > MAX_JSON_BYTES:
-            raise HTTPException(413, "A JSON body may have 1 MB. Send a file to POST /v1/datasets instead.")
-        return message
-
-    return counted

@@ -13,7 +13,7 @@ from morphomodes.client.responses import Problem
 from morphomodes.core.errors import MorphomodesError
 from morphomodes.parameters.run import DatasetParameters
 from morphomodes_platform import logs
-from morphomodes_platform.errors import Invalid, Refusal, Unavailable
+from morphomodes_platform.errors import Invalid, Refusal, TooLarge, Unavailable, UploadStalled
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -39,6 +39,10 @@ def install(app: FastAPI) -> None:
 
 
 async def _refused(request: Request, error: MorphomodesError) -> Response:
+    return refused(error)
+
+
+def refused(error: MorphomodesError) -> Response:
     if not isinstance(error, Refusal):
         return problem(Invalid.status, error.code, str(error))
     if isinstance(error, Unavailable):
@@ -70,5 +74,6 @@ async def _not_routed(request: Request, error: HTTPException) -> Response:
         404: "There is nothing at this path. /docs lists the routes.",
         405: f"This path does not take {request.method}. /docs lists the routes.",
     }
-    code = "too-large" if error.status_code == 413 else HTTPStatus(error.status_code).phrase.lower().replace(" ", "-")
+    codes = {refusal.status: refusal.code for refusal in (UploadStalled, TooLarge, Invalid)}
+    code = codes.get(error.status_code) or HTTPStatus(error.status_code).phrase.lower().replace(" ", "-")
     return problem(error.status_code, code, details.get(error.status_code, str(error.detail)), error.headers)

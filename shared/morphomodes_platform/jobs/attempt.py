@@ -1,6 +1,7 @@
 """One attempt at a job: fetch its inputs, run its task in the child, store its files, and record how it ended."""
 
 import logging
+import shutil
 import threading
 from collections import defaultdict
 from collections.abc import Callable
@@ -8,9 +9,10 @@ from functools import partial
 from pathlib import Path
 
 from morphomodes.core import machine
+from morphomodes_platform import disk, quotas
 from morphomodes_platform.backend import Backend
 from morphomodes_platform.database import Transaction
-from morphomodes_platform.errors import Unavailable
+from morphomodes_platform.errors import DiskFull, Unavailable
 from morphomodes_platform.jobs import lifecycle
 from morphomodes_platform.jobs.failures import TaskFailed
 from morphomodes_platform.jobs.lease import Claim, Lease, LeaseLost
@@ -37,7 +39,10 @@ class Attempt:
     def run(self) -> None:
         _log.info("Started %s, attempt %d.", self._claim.task, self._claim.attempt)
         with self._lease:
-            outcome, ending = self._try()
+            try:
+                outcome, ending = self._try()
+            finally:  # first, since the database may need this room to record the end
+                shutil.rmtree(self._folder, ignore_errors=True)
             held = self._lease.conclude(ending, give_up=self._stopping)
         _log.info("The attempt %s.", outcome if held else "was dropped: the job is no longer this worker's")
 
@@ -48,22 +53,35 @@ class Attempt:
             files = self._transfers.keep_all(sorted(self._output.iterdir()), self._claim.prefix)
         except (_Stopping, LeaseLost):
             return "was handed back", partial(lifecycle.hand_back, reason="Its worker was stopped.")
-        except Unavailable as error:
-            return "was handed back", partial(lifecycle.hand_back, reason=str(error))
-        except TaskFailed as error:
-            fail = partial(lifecycle.fail, code=error.code, detail=str(error), columns=error.columns)
-            return f"failed ({error.code})", fail
-        except ChildDied as error:
-            return "crashed", partial(lifecycle.crash, reason=str(error))
-        except OSError as error:
-            _log.exception("The working space failed.")
-            return "crashed", partial(lifecycle.crash, reason=f"The worker's disk failed ({error.strerror}).")
+        except (Unavailable, TaskFailed, ChildDied, OSError) as error:
+            return self._after(DiskFull() if self._lacked_room(error) else error)
 
         def succeed(transaction: Transaction, job: Job) -> None:
             result = lifecycle.Result(done["summary"], done["warnings"], done["resolved"], files)
-            lifecycle.succeed(transaction, job, result)
+            if refusal := quotas.no_room_for(transaction, self._backend.settings, job):
+                lifecycle.fail(transaction, job, refusal.code, str(refusal))
+            else:
+                lifecycle.succeed(transaction, job, result)
 
         return "succeeded", succeed
+
+    def _lacked_room(self, error: Exception) -> bool:
+        """A program that meets a full disk may also just die, or report something else."""
+        unexplained = isinstance(error, ChildDied) or (isinstance(error, TaskFailed) and error.code == "internal")
+        return disk.is_full(self._folder) if unexplained else isinstance(error, OSError) and disk.is_out_of_room(error)
+
+    def _after(self, error: Exception) -> tuple[str, Ending]:
+        if isinstance(error, TaskFailed | DiskFull):
+            columns = getattr(error, "columns", None)
+            return f"failed ({error.code})", partial(
+                lifecycle.fail, code=error.code, detail=str(error), columns=columns
+            )
+        if isinstance(error, Unavailable):
+            return "was handed back", partial(lifecycle.hand_back, reason=str(error))
+        if isinstance(error, OSError):
+            _log.exception("The working space failed.")
+            return "crashed", partial(lifecycle.crash, reason=f"The worker's disk failed ({error.strerror}).")
+        return "crashed", partial(lifecycle.crash, reason=str(error))
 
     @property
     def _output(self) -> Path:
@@ -71,6 +89,8 @@ class Attempt:
 
     def _request(self) -> Event:
         claim, settings = self._claim, self._backend.settings
+        self._backend.require_room()
+        self._folder.mkdir()
         self._output.mkdir()
         (self._folder / "temporary").mkdir()
         inputs, checksums = defaultdict(list), defaultdict(list)

@@ -1,6 +1,5 @@
 """How a task fails, in a worker or in a run on the user's own machine: by an exception, or by passing a limit."""
 
-import errno
 import time
 import traceback
 from collections.abc import Iterator
@@ -13,6 +12,7 @@ from pydantic import ByteSize
 from morphomodes.core import machine
 from morphomodes.core.errors import MorphomodesError
 from morphomodes.core.progress import Progress
+from morphomodes_platform import disk
 
 if TYPE_CHECKING:
     from morphomodes_platform.settings import Settings
@@ -32,7 +32,7 @@ def explained(error: BaseException, evidence: str) -> TaskFailed:
         return TaskFailed(error.code, str(error), getattr(error, "columns", None))
     if isinstance(error, MemoryError):
         return TaskFailed("memory-limit", "The job ran out of memory. Use fewer frames or cells, or a lower `l_max`.")
-    if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+    if disk.is_out_of_room(error):
         return TaskFailed("disk-full", "The disk is full. Free some space or tell an administrator, then retry.")
     fault = f"The job met a fault in morphomodes itself ({type(error).__name__})."
     return TaskFailed("internal", f"{fault} Your data is kept. Report it with {evidence}.")

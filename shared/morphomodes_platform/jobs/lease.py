@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any, Self
 
-from sqlalchemy import func, select, update
+from sqlalchemy import func, select
 
-from morphomodes_platform import garbage
+from morphomodes_platform import garbage, quotas
 from morphomodes_platform.backend import Backend
 from morphomodes_platform.database import Transaction
 from morphomodes_platform.errors import Unavailable
@@ -46,24 +46,17 @@ class Claim:
 
 
 def claim(backend: Backend, job_id: str) -> Claim | None:
-    """Take a job, unless it is no longer there for the taking."""
+    """Take a job, unless it is no longer there for the taking, or its result would have no room."""
     host = socket.gethostname()
     with backend.transaction() as transaction:
-        job = transaction.scalar(
-            update(Job)
-            .where(Job.id == job_id, Job.state == "queued", Job.released_at.is_not(None))
-            .values(
-                state="running",
-                stage="starting",
-                attempts=Job.attempts + 1,
-                host=host,
-                started_at=transaction.now,
-                lease_until=transaction.now + timedelta(seconds=backend.settings.lease),
-            )
-            .returning(Job)
-        )
-        if job is None:
+        job = transaction.get(Job, job_id)
+        if job is None or job.state != "queued" or job.released_at is None:
             return None
+        if refusal := quotas.no_room_for(transaction, backend.settings, job):
+            lifecycle.fail(transaction, job, refusal.code, str(refusal))
+            return None
+        job.state, job.stage, job.attempts, job.host = "running", "starting", job.attempts + 1, host
+        job.started_at, job.lease_until = transaction.now, transaction.now + timedelta(seconds=backend.settings.lease)
         lifecycle.log(
             transaction, job, f"Started {job.task}" + (f", attempt {job.attempts}." if job.attempts > 1 else ".")
         )
@@ -77,7 +70,7 @@ def claim(backend: Backend, job_id: str) -> Claim | None:
             parameters=job.item.parameters,
             inputs=[(role, file.key, file.sha256) for role, _, file in lifecycle.input_files(job.item)],
             request_id=job.request_id,
-            released_at=job.released_at or transaction.now,
+            released_at=job.released_at,
             jobs_on_this_host=busy or 1,
         )
 

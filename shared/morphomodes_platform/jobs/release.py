@@ -7,7 +7,7 @@ however many jobs each has, and one user alone can still keep every worker busy.
 from sqlalchemy import exists, func, or_, select, update
 from sqlalchemy.orm import aliased
 
-from morphomodes_platform.database import Transaction
+from morphomodes_platform.database import Transaction, among
 from morphomodes_platform.tables import Job
 
 
@@ -31,5 +31,5 @@ def release(transaction: Transaction, places: int) -> list[tuple[str, str]]:
         chosen.setdefault(job.fingerprint, (job.queue, job.id))
     if chosen:
         ids = [job_id for _, job_id in chosen.values()]
-        transaction.execute(update(Job).where(Job.id.in_(ids)).values(released_at=transaction.now))
+        transaction.execute(update(Job).where(among(Job.id, ids)).values(released_at=transaction.now))
     return list(chosen.values())

@@ -12,14 +12,22 @@ from filelock import FileLock, Timeout
 from morphomodes_platform.settings import Settings
 
 
-@contextmanager
-def working_space(settings: Settings) -> Iterator[Path]:
+def _root(settings: Settings) -> Path:
     default = Path(tempfile.gettempdir()) if settings.s3_endpoint else settings.data / "scratch"
-    root = (settings.scratch or default).resolve()
-    root.mkdir(parents=True, exist_ok=True)
-    for folder in root.glob("morphomodes-worker-*/"):
+    return (settings.scratch or default).resolve()
+
+
+def remove_abandoned(settings: Settings) -> None:
+    for folder in _root(settings).glob("morphomodes-worker-*/"):
         with suppress(Timeout, OSError), _lock(folder):
             _remove(folder)
+
+
+@contextmanager
+def working_space(settings: Settings) -> Iterator[Path]:
+    root = _root(settings)
+    root.mkdir(parents=True, exist_ok=True)
+    remove_abandoned(settings)
     folder = root / f"morphomodes-worker-{secrets.token_hex(8)}"
     with _lock(folder):
         folder.mkdir(mode=0o700)

@@ -8,7 +8,7 @@ from contextvars import copy_context
 from pathlib import Path
 from typing import TypeVar
 
-from morphomodes_platform.errors import ObjectMissing, Unavailable
+from morphomodes_platform.errors import DiskFull, ObjectMissing, Unavailable
 from morphomodes_platform.jobs.failures import TaskFailed
 from morphomodes_platform.storage.store import Checkpoint, Measured, ObjectDamaged, Store, file_chunks, verify
 from morphomodes_platform.tables import File
@@ -58,6 +58,8 @@ class Transfers:
         while True:
             try:
                 return transfer()
+            except DiskFull:
+                raise
             except (Unavailable, ObjectMissing, ObjectDamaged) as error:
                 _log.warning("%s", error)
                 if not self._store_is_up():

@@ -1,12 +1,10 @@
 """A service's worker: a Dramatiq consumer of its queue that does one job at a time."""
 
 import logging
-import tempfile
 import threading
 import time
 from contextlib import ExitStack, suppress
 from datetime import datetime
-from pathlib import Path
 from typing import Self
 
 import dramatiq
@@ -79,8 +77,8 @@ class Worker:
             if taken:
                 logs.request_id.set(taken.request_id)
                 self._reached = taken.released_at
-                with tempfile.TemporaryDirectory(dir=self._space, ignore_cleanup_errors=True) as folder:
-                    Attempt(self._backend, self._runner, taken, Path(folder), self._stopping).run()
+                folder = self._space / f"{taken.job_id}.{taken.attempt}"
+                Attempt(self._backend, self._runner, taken, folder, self._stopping).run()
         except Unavailable as error:
             _log.warning("The job cannot be taken now, and will be sent again. %s", error)
         except Exception:

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from morphomodes_platform.errors import ObjectMissing, Unavailable
+from morphomodes_platform import disk
+from morphomodes_platform.errors import DiskFull, ObjectMissing, Unavailable
 from morphomodes_platform.storage.store import Checkpoint, file_chunks
 
 _UNFINISHED = ".unfinished"
@@ -36,7 +37,8 @@ class FolderStore:
             unfinished.replace(path)
             self._sync_folders(path)
         except OSError as error:
-            raise Unavailable(f"The storage folder cannot be written ({error.strerror}). Free some space.") from error
+            refusal = DiskFull if disk.is_out_of_room(error) else Unavailable
+            raise refusal(f"The storage folder cannot be written ({error.strerror}). Free some space.") from error
         finally:
             with suppress(OSError):
                 unfinished.unlink()
@@ -52,6 +54,11 @@ class FolderStore:
 
     def read(self, key: str) -> Iterator[bytes]:
         return file_chunks(self._existing(key))
+
+    def read_part(self, key: str, start: int, size: int) -> bytes:
+        with self._existing(key).open("rb") as file:
+            file.seek(start)
+            return file.read(size)
 
     def local_copy(self, key: str, spare: Path, checkpoint: Checkpoint) -> Path:
         return self._existing(key)
