@@ -1,7 +1,6 @@
 """Assembling services into a process: the API, the workers, or all of them together."""
 
 import importlib
-import signal
 import socket
 import tempfile
 import threading
@@ -139,12 +138,3 @@ def private_platform() -> Iterator["Client"]:
                 _, key = accounts.add_key(transaction, accounts.add_user(transaction, "local"), "run")
             with Client(address, key, patience=5) as client:
                 yield client
-
-
-def wait_for_signal() -> None:
-    """Return at SIGINT or SIGTERM. For a server, either is an order to stop and not a failure."""
-    received = []  # not an Event, whose lock the interrupted thread may be holding
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda number, frame: received.append(number))
-    while not received:
-        time.sleep(0.1)

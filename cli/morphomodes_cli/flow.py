@@ -1,7 +1,7 @@
 """`flow` asks a run's flow where cells go and how the tissue deforms. It answers on this machine."""
 
-import os
 from collections.abc import Collection
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 
@@ -9,6 +9,7 @@ import typer
 
 import morphomodes as mm
 from morphomodes.core.errors import ParameterError
+from morphomodes.core.files import check_new, whole_file
 from morphomodes.parameters.analysis import MAX_POINTS, TimeRange
 from morphomodes.parameters.base import Parameters
 from morphomodes.parameters.figures import FigureName, FigureParameters, ImageFormat
@@ -92,9 +93,11 @@ def flow(
     terminal.warn(learned.warnings)
     if out and rows is not None:
         files = {out: _encoded(rows, learned, out.suffix[1:].lower()), **files}
-    for path, content in files.items():
-        with path.open("xb") as file:
-            file.write(content)
+    with ExitStack() as all_or_none:
+        for path, content in files.items():
+            draft = all_or_none.enter_context(whole_file(path, replace=False))
+            draft.write(content)
+            draft.flush()
     if out:
         terminal.say_paths(list(files), as_json=as_json)
     elif rows is not None:
@@ -122,10 +125,8 @@ def _check_question(table: Question, options: dict[str, Any], *, saved: bool, dr
 def _check_new(path: Path | None, formats: Collection[str]) -> None:
     if path and path.suffix[1:].lower() not in formats:
         raise ParameterError(f"The ending of {path} names no format. Choose from: .{', .'.join(formats)}.")
-    if path and os.path.lexists(path):
-        raise ParameterError(f"{path} exists already. Choose another name, or remove it.")
-    if path and not path.parent.is_dir():
-        raise ParameterError(f"There is no folder {path.parent}. Make it, or choose another place.")
+    if path:
+        check_new(path)
 
 
 def _load(run: str, server: str | None, key: str | None) -> "mm.Flow":

@@ -2,7 +2,6 @@
 
 import io
 import os
-import signal
 import sys
 from typing import Annotated
 
@@ -10,7 +9,7 @@ import typer
 
 from morphomodes.core.errors import MorphomodesError
 from morphomodes.core.version import __version__
-from morphomodes_cli import flow, inspect, operate, remote, run, simulate, terminal, users
+from morphomodes_cli import flow, inspect, operate, remote, run, simulate, stopping, terminal, users
 from morphomodes_cli.help import SectionedCommand, SectionedGroup
 
 FAILED, WRONG_USAGE, SERVER_TROUBLE = 1, 2, 3
@@ -60,8 +59,7 @@ def _common(
 
 
 def main() -> None:
-    # A scheduler's SIGTERM unwinds as Ctrl-C does, so that it too leaves nothing behind.
-    signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    stopping.unwind_at_signals()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a µ must not be an error in an ASCII locale
     try:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from morphomodes.core.errors import ParameterError
-from morphomodes_cli import terminal
+from morphomodes_cli import stopping, terminal
 from morphomodes_cli.options import Data
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ def serve(data: Data = None, port: Port = 8000, host: Host = "127.0.0.1", device
     with embedded.whole_platform(settings, host, port) as (_, address):
         terminal.say(f"morphomodes is at {address} and its API is described at {address}/docs")
         terminal.note(f"For a key to sign in with: morphomodes users add NAME{f' --data {data}' if data else ''}")
-        embedded.wait_for_signal()
+        stopping.wait_for_signal()
 
 
 def api(
@@ -43,7 +43,7 @@ def api(
         embedded.serving(backend, [service], listener) as address,
     ):
         _log.info("The %s API is at %s", service, address)
-        embedded.wait_for_signal()
+        stopping.wait_for_signal()
 
 
 def worker(
@@ -57,7 +57,7 @@ def worker(
     settings = _shared(_server_settings(None, device=device, threads=threads))
     with embedded.opened(settings) as backend, embedded.working(backend, [service], check_first=True):
         _log.info("The %s worker is ready", service)
-        embedded.wait_for_signal()
+        stopping.wait_for_signal()
 
 
 def migrate(data: Data = None) -> None:

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from morphomodes.core.errors import ParameterError
+from morphomodes.core.folder import RECIPE
 from morphomodes.parameters.run import RunParameters, preset_options
-from morphomodes.pipeline.folder import FORMAT_VERSION, RECIPE
+from morphomodes.pipeline.folder import FORMAT_VERSION
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Commands that work with a server, one step at a time."""
 
+import zipfile
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from morphomodes.core.errors import ParameterError
+from morphomodes.core.files import check_new
 from morphomodes.parameters.run import ChainParameters, DatasetParameters
 from morphomodes.pipeline.payload import existing
 from morphomodes_cli import options as flags
@@ -175,6 +177,8 @@ def download(
             paths = fetch(client, item, out)
         elif item.kind == "run":
             out.parent.mkdir(parents=True, exist_ok=True)
+            if not zipfile.is_zipfile(out):  # one that is there may be this very archive
+                check_new(out)
             paths = [client.download_archive(item, out)]
         else:
             raise ParameterError(f"Only a run has an archive, and this is {item.id}. Give a folder as --out.")

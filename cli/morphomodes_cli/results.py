@@ -4,21 +4,26 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from morphomodes.client import Client, Item
-from morphomodes.pipeline.folder import arriving, make_room, write_recipe
+from morphomodes.core.folder import RECIPE, arriving, check_room
+from morphomodes.pipeline.folder import write_recipe
 from morphomodes.pipeline.plan import kept_files
 
 
 def fetch(client: Client, item: Item, folder: Path, inputs: Sequence[Path] = ()) -> list[Path]:
     """A run comes with its modes, its models and its recipe, and takes the place of an earlier one."""
-    with arriving(folder) as incoming:
-        arrived = download_files(client, item, incoming)
-        if item.kind != "run":
-            return [folder / path.name for path in arrived]
-        links = [(each.role, each.id) for each in client.get(item.inputs[-1].id).inputs]
-        for name, (source, file) in kept_files(links).items():
+    coming: dict[str, str | None] = {Path(file.name).name: file.sha256 for file in item.files}
+    kept = {}
+    if item.kind == "run":
+        kept = kept_files([(each.role, each.id) for each in client.get(item.inputs[-1].id).inputs])
+        coming |= dict.fromkeys([*kept, RECIPE])
+    check_room(folder, coming, inputs)
+    with arriving(folder, inputs) as incoming:
+        download_files(client, item, incoming)
+        for name, (source, file) in kept.items():
             client.download(source, file, incoming / name)
-        write_recipe(incoming, _parameters(client, item), inputs)
-        return make_room(folder, incoming, inputs)
+        if item.kind == "run":
+            write_recipe(incoming, _parameters(client, item), inputs)
+    return [folder / name for name in sorted(coming)]
 
 
 def download_files(client: Client, item: Item, folder: Path) -> list[Path]:

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Annotated, Any, TypedDict
 
 import typer
 
-from morphomodes.core.errors import MorphomodesError, ParameterError
+from morphomodes.core.errors import MorphomodesError
+from morphomodes.core.folder import arriving, check_room
 from morphomodes.core.progress import Progress, part
 from morphomodes.parameters.run import ChainParameters, DatasetParameters, RunParameters
-from morphomodes.pipeline.folder import check_room, run_files
+from morphomodes.pipeline.folder import run_files
 from morphomodes.pipeline.payload import existing
 from morphomodes_cli import options as flags
 from morphomodes_cli import recipe, terminal
@@ -89,12 +90,9 @@ def demo(out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for t
 
     chosen, tracks = RunParameters(), out / "simulated-gastrula.csv"
     check_room(out, run_files(1, chosen))
-    if tracks.exists() and not re.match(rb"track_id,.*,simulated\n", tracks.read_bytes()):
-        raise ParameterError(f"{tracks} would be overwritten, and is not simulated. Move it, or choose another --out.")
+    with arriving(out) as incoming:
+        mm.simulate_gastrula().to_csv(incoming / tracks.name)
     with terminal.progress() as progress, private_platform() as client:
-        progress("simulating a gastrula", 0)
-        out.mkdir(parents=True, exist_ok=True)
-        mm.simulate_gastrula().to_csv(tracks)
         outcomes = _on_server(client, {out: [tracks]}, chosen, {}, progress, batch=False)
     _tell(outcomes, as_json=False, batch=False)
 

@@ -8,9 +8,10 @@ import typer
 
 import morphomodes as mm
 from morphomodes.core.errors import ParameterError
+from morphomodes.core.files import check_new, whole_file
+from morphomodes.core.folder import RECIPE, arriving, check_room, write_summary
 from morphomodes.parameters.simulation import SimulateParameters
 from morphomodes.parameters.synthetic import GastrulaParameters
-from morphomodes.pipeline.folder import RECIPE, arriving, check_room, make_room
 from morphomodes.pipeline.payload import existing
 from morphomodes.pipeline.plan import MODEL, MODES, ROLES, report_files
 from morphomodes.pipeline.simulating import Using, is_perturbed, role_to_simulate
@@ -45,13 +46,13 @@ def simulate(
         raise ParameterError(f"{out} holds a run, whose measured modes would be overwritten. Choose another --out.")
     inputs = [] if is_id(model) else _files(Path(model), start, using, chosen[0])
     check_room(out, [*report_files(len(chosen), model=False, flow=False), MODES], inputs)
-    with arriving(out) as incoming:
+    with arriving(out, inputs) as incoming:
         if inputs:
             summary = _here(inputs, chosen, incoming)
         else:
             with connect(server, key) as client:
                 summary = _on_server(client, model, start, using, chosen, incoming)
-        make_room(out, incoming, inputs)
+        write_summary(incoming, summary)  # again, now that the modes are there too
     terminal.tell(summary["findings"], summary["warnings"], ["changed start", "unchanged start"])
     report = str((out / "report.html").absolute())
     if as_json:
@@ -132,7 +133,7 @@ def _on_server(
 @with_flags({"Simulation": GastrulaParameters})
 def example(file: Annotated[Path, typer.Argument(help="The CSV file to write.")], *, options: dict[str, Any]) -> None:
     """Write a simulated gastrula as a tracker would report it, to try the other commands on."""
-    if file.exists():
-        raise ParameterError(f"{file} exists already. Choose another name, or remove it.")
-    mm.simulate_gastrula(**options).to_csv(file)
+    check_new(file)
+    with whole_file(file, replace=False) as draft:
+        mm.simulate_gastrula(**options).to_csv(draft)
     terminal.say(file)

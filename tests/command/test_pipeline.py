@@ -126,8 +126,8 @@ def test_a_simulation_replaces_an_earlier_one_and_nothing_else(earlier, tmp_path
     out = tmp_path / "simulated"
     shutil.copytree(earlier, out, ignore=lambda folder, names: set(names) - {"modes.npz"})
     assert "modes.npz would be overwritten" in morphomodes("simulate", earlier, "--out", out, status=2).stderr
-    solution = mm.Model.load(earlier / "model.npz").simulate()
-    mm.write_report(out, [solution, solution], report_figures=False)
+    (out / "modes.npz").unlink()
+    morphomodes("simulate", earlier, "--out", out, "--rotate-degrees", "10")
     assert "is an input" in morphomodes("simulate", earlier, "--start", out, "--out", out, status=2).stderr
     listed = json.loads(morphomodes("simulate", earlier, "--out", out, "--json").stdout)["files"]
     assert sorted(listed) == sorted(map(str, out.iterdir()))

@@ -5,7 +5,6 @@ import os
 import shutil
 import signal
 import subprocess
-from functools import partial
 
 import numpy as np
 import polars as pl
@@ -105,7 +104,11 @@ def test_trouble_with_the_server_has_an_exit_code_of_its_own(user, embryo, tmp_p
 def interrupt(arguments, number, variables, start=("run", "--refits", "32")):
     """Start a run, signal it while it learns, and return its exit code and the processes that it had."""
     command = [*COMMAND, *start, *map(str, arguments)]
-    as_on_a_terminal = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job inherits it ignored
+
+    def as_on_a_terminal():  # a background job inherits them ignored
+        for each in (signal.SIGINT, signal.SIGHUP):
+            signal.signal(each, signal.SIG_DFL)
+
     options = {"stderr": subprocess.PIPE, "text": True, "env": environment(**variables), "preexec_fn": as_on_a_terminal}
     with psutil.Popen(command, **options) as process:
         assert any("learn:" in line and "starting" not in line for line in process.stderr)
@@ -115,7 +118,7 @@ def interrupt(arguments, number, variables, start=("run", "--refits", "32")):
         return process.wait(), family
 
 
-@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGHUP, 129)])
 def test_a_local_run_starts_no_worker_and_if_interrupted_leaves_nothing(embryo, tmp_path, number, status):
     (tmp_path / "temporary").mkdir()
     code, family = interrupt([embryo, "--out", tmp_path / "out"], number, {"TMPDIR": str(tmp_path / "temporary")})
@@ -125,7 +128,7 @@ def test_a_local_run_starts_no_worker_and_if_interrupted_leaves_nothing(embryo, 
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGHUP, 129), (signal.SIGKILL, -9)])
 def test_an_interrupted_demo_leaves_no_process_behind(tmp_path, number, status):
     (tmp_path / "temporary").mkdir()
     code, family = interrupt(["--out", tmp_path / "out"], number, {"TMPDIR": str(tmp_path / "temporary")}, ["demo"])
@@ -152,11 +155,6 @@ def test_a_server_s_messages_name_flags_in_the_command_and_parameters_in_the_api
     done = morphomodes("run", embryo, "--out", tmp_path, "--x-column", "`k`", status=1, **user.variables)
     assert "--x-column is '`k`'" in done.stderr
     assert "`x_column` is '`k`'" in user.ok("GET", "/v1/runs")["items"][0]["job"]["error"]["detail"]
-
-
-def test_the_demo_keeps_a_file_of_the_user_s(tmp_path):
-    (tmp_path / "simulated-gastrula.csv").write_text("mine")
-    assert "would be overwritten" in morphomodes("demo", "--out", tmp_path, status=2).stderr
 
 
 def test_an_interrupted_run_is_cancelled_on_its_server(user, embryo, tmp_path):

@@ -14,6 +14,7 @@ from morphomodes.analysis.tables import column_name, column_units
 from morphomodes.analysis.time_range import select_moment, select_series
 from morphomodes.core.archive import Place
 from morphomodes.core.arrays import Floats, Ints
+from morphomodes.core.files import whole_file
 from morphomodes.core.progress import Progress, silent
 from morphomodes.data.modes import Modes
 from morphomodes.parameters.analysis import FieldParameters, VtkParameters
@@ -47,7 +48,7 @@ def write_pyshtools(modes: Modes, place: Place, parameters: FieldParameters | No
     moment = select_moment(modes, FieldParameters.resolve(parameters, options))
     arrays = _cosine_and_sine(moment) / np.sqrt(4 * np.pi)
     degrees_and_orders = list(zip(*np.tril_indices(modes.l_max + 1), strict=True))
-    with zipfile.ZipFile(place, "w", zipfile.ZIP_DEFLATED) as bundle:
+    with whole_file(place) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as bundle:
         for name, (cosine, sine) in zip(modes.layout.names, arrays, strict=True):
             lines = [f"{l}, {m}, {cosine[l, m]:.17g}, {sine[l, m]:.17g}\n" for l, m in degrees_and_orders]
             bundle.writestr(f"{name}.txt", "".join(["# l, m, cosine, sine; normalization='4pi', csphase=1\n", *lines]))
@@ -80,7 +81,7 @@ def write_vtk(
     picked = np.linspace(0, len(frames) - 1, min(len(frames), chosen.max_frames)).round().astype(int)
     mesh, index = _Mesh(chosen.rings), ElementTree.Element("VTKFile", type="Collection")
     collection = ElementTree.SubElement(index, "Collection")
-    with zipfile.ZipFile(place, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as bundle:
+    with whole_file(place) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as bundle:
         for done, row in enumerate(picked):
             progress("writing surfaces", done / len(picked))
             name = f"frame_{frames[row]:05d}.vtp"

@@ -185,16 +185,23 @@ class Client:
 
     # Fetching results. Each of these waits for the job first, and the loaders take a run too.
 
-    def download(self, item: Reference, name: str, to: _FilePath) -> Path:
-        """One of an item's files, streamed to the path `to` and checked against its SHA-256."""
+    def download(self, item: Reference, name: str, to: _FilePath, *, overwrite: bool = False) -> Path:
+        """One of an item's files, streamed to the path `to` and checked against its SHA-256.
+
+        Without `overwrite`, a file that is there must be empty, the same, or this client's own earlier download.
+        """
         ready = name == "original" or (isinstance(item, Item) and item.state == "succeeded")
         path = self._path(item if ready else self.wait(item))
-        self._transport.download(f"{path}/files/{quote(name, safe='')}", Path(to))
+        self._transport.download(f"{path}/files/{quote(name, safe='')}", Path(to), overwrite=overwrite)
         return Path(to)
 
-    def download_archive(self, run: Reference, to: _FilePath, *, originals: bool = False) -> Path:
-        """A run as one zip file, with its provenance."""
-        self._transport.download(f"{self._path(self.wait(run))}/archive", Path(to), {"originals": originals})
+    def download_archive(
+        self, run: Reference, to: _FilePath, *, originals: bool = False, overwrite: bool = False
+    ) -> Path:
+        """A run as one zip file, with its provenance. `overwrite` is as for `download`."""
+        self._transport.download(
+            f"{self._path(self.wait(run))}/archive", Path(to), {"originals": originals}, overwrite=overwrite
+        )
         return Path(to)
 
     def table(self, item: Reference, query: str, **options: Any) -> "pl.DataFrame":

@@ -13,6 +13,7 @@ import httpx
 
 from morphomodes.client.errors import ServerError, Unreachable
 from morphomodes.core.errors import ParameterError
+from morphomodes.core.files import sha256_of, whole_file
 from morphomodes.core.version import __version__
 
 _Result = TypeVar("_Result")
@@ -35,6 +36,7 @@ class Transport:
         if not (key.isascii() and key.isprintable()):
             raise ParameterError("The API key holds characters that no key has. Copy it again.")
         self._server, self._patience, self._has_answered = server, patience, False
+        self._downloaded: dict[Path, str] = {}
         self._http = httpx.Client(
             base_url=url,
             headers={"Authorization": f"Bearer {key}", "User-Agent": f"morphomodes/{__version__}"},
@@ -66,24 +68,30 @@ class Transport:
 
         return self._repeating(once)
 
-    def download(self, path: str, target: Path, query: Mapping[str, Any] | None = None) -> None:
+    def download(self, path: str, target: Path, query: Mapping[str, Any] | None = None, *, overwrite: bool) -> None:
         """Stream to a file, which appears only when it is whole and has the checksum that the server gave."""
-        unfinished = target.with_name(f".{target.name}.{os.getpid()}.part")
+        existed = os.path.lexists(target)
+        present = sha256_of(target) if not overwrite and target.is_file() and target.stat().st_size else None
 
-        def once() -> None:
-            with self._http.stream("GET", path, params=_given(query)) as response, unfinished.open("wb") as file:
-                digest = hashlib.sha256()
-                for chunk in self._checked(response).iter_bytes(2**20):
-                    digest.update(chunk)
-                    file.write(chunk)
-            if digest.hexdigest() not in response.headers.get("ETag", digest.hexdigest()):
-                raise _Damaged("a download arrived damaged")
+        def check_loss(coming: str) -> None:
+            if present and present not in coming and present != self._downloaded.get(target.absolute()):
+                raise ParameterError(f"{target} exists, with other content. Choose another name, or remove it.")
 
-        try:
-            self._repeating(once)
-            unfinished.replace(target)
-        finally:
-            unfinished.unlink(missing_ok=True)
+        def once() -> str:
+            with self._http.stream("GET", path, params=_given(query)) as response:
+                digest, promised = hashlib.sha256(), self._checked(response).headers.get("ETag")
+                if promised:
+                    check_loss(promised)
+                with whole_file(target, replace=overwrite or existed) as file:
+                    for chunk in response.iter_bytes(2**20):
+                        digest.update(chunk)
+                        file.write(chunk)
+                    if promised and digest.hexdigest() not in promised:
+                        raise _Damaged("a download arrived damaged")
+                    check_loss(digest.hexdigest())
+            return digest.hexdigest()
+
+        self._downloaded[target.absolute()] = self._repeating(once)
 
     def _checked(self, response: httpx.Response) -> httpx.Response:
         self._has_answered = True

@@ -5,16 +5,15 @@ import os
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from morphomodes.core.errors import FormatError
+from morphomodes.core.files import Place as Place
+from morphomodes.core.files import whole_file
 from morphomodes.core.version import __version__
-
-Place = str | os.PathLike[str] | IO[bytes]
-"""A path, or an open binary file."""
 
 _DAMAGE = (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
 
@@ -27,12 +26,8 @@ def write(
     text = json.dumps({**header, **stamp}, allow_nan=False)
     members: dict[str, Any] = {name: array for name, array in arrays.items() if array is not None}
     members["header"] = np.frombuffer(text.encode(), np.uint8)
-    if isinstance(place, str | os.PathLike):
-        # Through an open file, because NumPy would add ".npz" to any other name.
-        with Path(place).open("wb") as file:
-            np.savez(file, **members)
-    else:
-        np.savez(place, **members)
+    with whole_file(place) as file:
+        np.savez(file, **members)
 
 
 def kind_of(path: Path) -> str | None:

@@ -1,6 +1,8 @@
 """Compiled loops, and the threads that run them."""
 
+import atexit
 import os
+import shutil
 import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -38,6 +40,7 @@ def compiled(function: _Function) -> _Function:
         return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
         numba.config.CACHE_DIR = tempfile.mkdtemp(prefix="morphomodes-compiled-")
+        atexit.register(shutil.rmtree, numba.config.CACHE_DIR, ignore_errors=True)
         return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
 
 

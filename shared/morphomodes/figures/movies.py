@@ -16,6 +16,7 @@ from PIL import Image
 from morphomodes.analysis.fit import Fit
 from morphomodes.analysis.time_range import snapshots
 from morphomodes.core.errors import LimitError, MorphomodesError, ParameterError
+from morphomodes.core.files import draft_folder
 from morphomodes.core.progress import Progress, silent
 from morphomodes.data.cells import Cells
 from morphomodes.data.modes import Modes
@@ -65,7 +66,7 @@ def write_movie(
     frames = _frames(data, model if "model" in needs else None, cells if "cells" in needs else None, chosen, progress)
     target.parent.mkdir(parents=True, exist_ok=True)
     # Written beside the target and then moved, so that a failure leaves no half of a movie.
-    with tempfile.TemporaryDirectory(dir=target.parent) as folder:
+    with draft_folder(target.parent) as folder:
         draft = Path(folder, f"movie{target.suffix.lower()}").absolute()
         if ffmpeg and draft.suffix == ".mp4":
             _write_mp4(ffmpeg, draft, frames, chosen.fps)

@@ -1,6 +1,5 @@
 """A file or folder, as the one file that is uploaded or read, and whose SHA-256 is recorded."""
 
-import hashlib
 import shutil
 import tempfile
 import zipfile
@@ -10,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from morphomodes.core.errors import FormatError, ParameterError
+from morphomodes.core.files import sha256_of
 from morphomodes.core.progress import Progress
 
 
@@ -23,8 +23,7 @@ class Payload:
         return self.path.stat().st_size
 
     def sha256(self) -> str:
-        with self.path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        return sha256_of(self.path)
 
     def chunks(self, progress: Progress) -> Iterator[bytes]:
         size = self.size

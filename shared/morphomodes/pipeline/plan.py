@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import TypeVar
 
+from morphomodes.core.folder import SUMMARY as SUMMARY
 from morphomodes.parameters.alignment import AlignParameters
 from morphomodes.parameters.base import Parameters
 from morphomodes.parameters.coarsening import CoarsenParameters
@@ -22,7 +23,7 @@ ORIGINAL = "original"
 """The file that holds the user's export, byte for byte."""
 
 TRACKS, CELLS, MODES = "tracks.parquet", "cells.npz", "modes.npz"
-MODEL, FLOW, SUMMARY = "model.npz", "flow.npz", "summary.json"
+MODEL, FLOW = "model.npz", "flow.npz"
 
 ROLES = {
     "tracks": ("dataset", TRACKS),

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from threadpoolctl import threadpool_limits
 
 import morphomodes as mm
+from morphomodes.core.folder import arriving, check_room
 from morphomodes.core.progress import Progress, part, silent
 from morphomodes.parameters.base import Parameters
 from morphomodes.parameters.limits import Limits
@@ -68,7 +69,7 @@ def carry_out(
 ) -> RunResult:
     """`device` is this machine's choice, for parameters that leave it open."""
     if out is not None:
-        folder.check_room(out, folder.run_files(len(paths), chosen), paths)
+        check_room(out, folder.run_files(len(paths), chosen), paths)
     planned = plan(len(paths), chosen)
     originals, total, done = dict(zip(planned, paths, strict=False)), sum(weight(step.task) for step in planned), 0.0
     # One BLAS thread, as in a worker: the last bits depend on their number. SciPy's BLAS must be loaded to be limited.
@@ -84,14 +85,14 @@ def carry_out(
         cells, modes, model, flow = work.cells(), work.modes(), next(iter(work.models()), None), work.flow()
         summary, files = json.loads((work.output / SUMMARY).read_bytes()), []
         if out is not None:
-            with folder.arriving(out) as incoming:
+            with arriving(out, paths) as incoming:
                 for file in work.output.iterdir():
                     shutil.copyfile(file, incoming / file.name)
                 for name, (source, stored) in kept_files(planned[-1].links).items():
                     shutil.copyfile(outputs[source] / stored, incoming / name)
                 used = DatasetParameters.part_of(chosen) | ChainParameters.part_of(chosen)
                 folder.write_recipe(incoming, used, paths)
-                files = folder.make_room(out, incoming, paths)
+                files = [out / file.name for file in sorted(incoming.iterdir())]
     several = len(paths) > 1
     return RunResult(cells if several else cells[0], modes if several else modes[0], model, summary, files, flow)
 

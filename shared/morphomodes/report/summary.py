@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any, TypedDict, cast
+from typing import Any, NotRequired, TypedDict, cast
 
 import polars as pl
 
@@ -64,6 +64,8 @@ class RunSummary(TypedDict):
     citation: str
     files: list[str]
     units: dict[str, Any]
+    sha256: NotRequired[dict[str, str]]
+    """Of the files, once they are written."""
 
 
 def summarise(run: Run, tables: Mapping[str, pl.DataFrame]) -> RunSummary:

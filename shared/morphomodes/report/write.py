@@ -1,6 +1,5 @@
 """The files of a run."""
 
-import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +9,7 @@ import polars as pl
 
 from morphomodes import analysis
 from morphomodes.core.errors import ParameterError
+from morphomodes.core.folder import arriving, write_summary
 from morphomodes.core.progress import Progress, part, silent
 from morphomodes.data.cells import Cells
 from morphomodes.data.modes import Modes
@@ -36,7 +36,8 @@ def write_report(
 
     Several embryos are stated in the first one's units, but not aligned. Their tables are numbered, from modes-1.csv.
     `cells`, one for each embryo, add the quality checks over time, and a `flow` adds its section and the tables
-    flow-*.csv. `options` are the fields of `ReportParameters`.
+    flow-*.csv. `options` are the fields of `ReportParameters`. The files take the place of an earlier report's, and of
+    no others.
     """
     chosen = ReportParameters.resolve(parameters, options)
     progress("analysing", 0.0)
@@ -48,15 +49,15 @@ def write_report(
     progress("writing files", 0.95)
     target, units = Path(folder), run.embryos[0].modes.units
     try:
-        target.mkdir(parents=True, exist_ok=True)
-        for name, table in tables.items():
-            (target / name).write_bytes(analysis.encode_table(table, "csv", units, units_in_header=False))
-        (target / "summary.json").write_text(json.dumps(summary, indent=2) + "\n", encoding="utf-8")
-        # A file name that is not valid Unicode reaches here with surrogates in it.
-        (target / "report.html").write_text(page, encoding="utf-8", errors="replace")
+        with arriving(target) as incoming:
+            for name, table in tables.items():
+                (incoming / name).write_bytes(analysis.encode_table(table, "csv", units, units_in_header=False))
+            # A file name that is not valid Unicode reaches here with surrogates in it.
+            (incoming / "report.html").write_text(page, encoding="utf-8", errors="replace")
+            summary["sha256"] = write_summary(incoming, summary)
     except OSError as error:
         raise ParameterError(
-            f"The report cannot be written to {target}: {error.strerror}. Choose a folder that you can write to."
+            f"The report cannot be written to {target}: {error.strerror}. Free some space, or choose another folder."
         ) from error
     return summary
 
