@@ -1,7 +1,9 @@
 """The database's part of a backup: every row at one instant, as files that either database can load."""
 
 import json
+import re
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import islice
@@ -134,6 +136,34 @@ class Snapshot:
                 f"This backup is damaged, so nothing was restored: its table {table} is missing or has changed. "
                 "Use another copy of it."
             ) from error
+
+
+def published(folder: Path) -> Path | None:
+    """The folder of the tables that a backup's manifest names, if it has a sound one."""
+    try:
+        return folder / _Manifest.model_validate_json((folder / MANIFEST).read_bytes()).folder
+    except (FileNotFoundError, IsADirectoryError, ValueError):
+        return None
+
+
+def is_tables_folder(path: Path) -> bool:
+    """Whether it has the name that `Snapshot.take` gives, and nothing but tables in it."""
+    if not re.fullmatch(r"tables-\d{8}T\d{12}", path.name) or path.is_symlink() or not path.is_dir():
+        return False
+    own = {f"{table}.jsonl" for table in schema.TABLE_NAMES}
+    return all(file.is_file() and file.name.removesuffix(".unfinished") in own for file in path.iterdir())
+
+
+def named_keys(tables: Path) -> set[str]:
+    """The objects that a folder of tables names, as far as it can be read: it may be unfinished or damaged."""
+    keys = set()
+    with suppress(FileNotFoundError), (tables / "files.jsonl").open("rb") as lines:
+        for line in lines:
+            with suppress(ValueError, LookupError, TypeError):
+                key = json.loads(line)["key"]
+                if not Path(key).anchor and ".." not in Path(key).parts:
+                    keys.add(key)
+    return keys
 
 
 def _reflect(connection: sa.Connection) -> sa.MetaData:

@@ -4,15 +4,16 @@ from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
-from sqlalchemy import inspect, select, update
+from sqlalchemy import inspect, select, text, update
 
-from morphomodes.core.errors import FormatError
+from morphomodes.core.errors import FormatError, MorphomodesError
 from morphomodes_platform import backups
 from morphomodes_platform.backend import Backend
 from morphomodes_platform.errors import Conflict
 from morphomodes_platform.jobs.lease import claim
 from morphomodes_platform.settings import Settings
 from morphomodes_platform.tables import File, Job, Table
+from tests.support import disks
 from tests.support.outcomes import checksums, start_run
 from tests.support.servers import as_settings
 from tests.support.site import QUICK, User, morphomodes, running_site, small_embryo
@@ -181,9 +182,75 @@ def test_a_new_deployment_does_not_erase_the_backup_of_the_one_it_replaces(sourc
     assert restored(source.folder, tmp_path / "target") == contents(source.backend)
 
 
-@pytest.mark.parametrize("name", ["notes.txt", "objects"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(
+            "notes.txt",
+            "objects",
+            "objects/mine.obj",
+            "objects-2024/a",
+            "backup.json",
+            "backup.json.old",
+            "backup.lock",
+        ),
+        *("tables-paper/table1.csv", "tables-2024/users.jsonl", "tables-20240101T000000000000/notes.txt"),
+    ],
+)
 def test_a_folder_that_holds_anything_else_is_not_backed_up_into(source, tmp_path, name):
-    (tmp_path / "other").mkdir()
-    shutil.copy(source.folder / "backup.json", tmp_path / "other" / name)
+    path = tmp_path / "other" / name
+    path.parent.mkdir(parents=True)
+    path.write_text("{}")
     with pytest.raises(Conflict, match="something other than a backup"):
         backups.back_up(source.backend, tmp_path / "other")
+    assert disks.contents(tmp_path / "other") == {name: b"{}"}
+
+
+def test_what_a_user_has_put_into_a_backup_stays(source):
+    mine = [source.folder / "objects/uploads/notes.txt", source.folder / "objects/draft.unfinished"]
+    for path in mine:
+        path.write_text("mine")
+    backups.back_up(source.backend, source.folder)
+    assert [path.read_text() for path in mine] == ["mine", "mine"]
+    [tables] = source.folder.glob("tables-*")
+    copy = shutil.copytree(tables, source.folder / "tables-before_upgrade")
+    with pytest.raises(Conflict, match=copy.name):
+        backups.back_up(source.backend, source.folder)
+    assert disks.contents(copy) == disks.contents(tables)
+
+
+def test_a_backup_or_a_restore_that_fills_the_disk_leaves_nothing_of_itself(source, tmp_path):
+    before = disks.contents(source.folder)
+    for content in (b"small", b"large" * 200_000):
+        source.user.upload(content)
+    with pytest.raises(MorphomodesError, match="space"), disks.full_after(900_000):
+        backups.back_up(source.backend, source.folder)
+    assert disks.contents(source.folder) == before
+    backups.back_up(source.backend, source.folder)
+    with closing(Backend(Settings.load(tmp_path / "target"))) as target:
+        with pytest.raises(MorphomodesError, match="space"), disks.full_after(900_000):
+            backups.restore(target, source.folder)
+        assert target.store.keys("") == []
+
+
+def test_what_a_killed_backup_left_is_removed_by_the_next(source):
+    [tables] = source.folder.glob("tables-*")
+    killed = source.folder / "tables-20300101T000000000000"
+    killed.mkdir()
+    (killed / "files.jsonl").write_text('{"key": "uploads/a/original"}\n{"key": "uploads/b/original"}\n')
+    for name in ("a/original", "b/original.unfinished"):
+        (source.folder / "objects/uploads" / name).parent.mkdir()
+        (source.folder / "objects/uploads" / name).touch()
+    backups.back_up(source.backend, source.folder)
+    assert (killed.exists(), tables.exists(), len(disks.contents(source.folder / "objects"))) == (False, False, 3)
+
+
+def test_another_program_s_table_is_not_dropped_by_a_restore(source, tmp_path):
+    with closing(Backend(Settings.load(tmp_path / "target"))) as target:
+        target.prepare(schema_too=False)
+        with target.database.write() as transaction:
+            transaction.execute(text("CREATE TABLE jobs AS SELECT 'mine' AS name"))
+        with pytest.raises(Conflict, match="a table jobs"):
+            backups.restore(target, source.folder)
+        with target.database.read() as session:
+            assert session.scalar(text("SELECT name FROM jobs")) == "mine"
