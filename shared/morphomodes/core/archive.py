@@ -5,16 +5,15 @@ import os
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from morphomodes.core.errors import FormatError
+from morphomodes.core.files import Place as Place
+from morphomodes.core.files import whole_file
 from morphomodes.core.version import __version__
-
-Place = str | os.PathLike[str] | IO[bytes]
-"""A path, or an open binary file."""
 
 _DAMAGE = (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile)
 
@@ -25,14 +24,10 @@ def write(
     """Store `arrays` (skipping None) under a header that names the kind of result and its format version."""
     stamp = {"format": f"morphomodes.{kind}", "format_version": version, "written_by": __version__}
     text = json.dumps({**header, **stamp}, allow_nan=False)
-    members: dict[str, Any] = {name: array for name, array in arrays.items() if array is not None}
-    members["header"] = np.frombuffer(text.encode(), np.uint8)
-    if isinstance(place, str | os.PathLike):
-        # Through an open file, because NumPy would add ".npz" to any other name.
-        with Path(place).open("wb") as file:
-            np.savez(file, **members)
-    else:
-        np.savez(place, **members)
+    stored: dict[str, Any] = {name: array for name, array in arrays.items() if array is not None}
+    stored["header"] = np.frombuffer(text.encode(), np.uint8)
+    with whole_file(place) as file:
+        np.savez(file, **stored)
 
 
 def kind_of(path: Path) -> str | None:
