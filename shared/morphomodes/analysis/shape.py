@@ -18,10 +18,10 @@ _HIGHEST_DEGREE = 8
 
 
 def shape_measures(modes: Modes, parameters: SeriesParameters | None = None, **options: Any) -> pl.DataFrame:
-    """Per frame: the surface's `area` and `volume`, and the `radius` of the sphere with that area.
+    """Per frame: the `surface_area`, the `enclosed_volume`, and the `mean_radius`, which is that of an equal sphere.
 
-    `length`, `width` and `thickness` are the axes of the ellipsoid in it. `sphericity` is 1 for a sphere, and less for
-    all else. All are of the whole surface, also where there are no cells. `options` are `start` and `end`.
+    `long_axis`, `middle_axis` and `short_axis` are the diameters of the ellipsoid that underlies it. `sphericity` is 1
+    for a sphere, and else less. All are of the whole surface, with cells or not. `options` are `start` and `end`.
     """
     frames, part = select_series(modes, SeriesParameters.resolve(parameters, options))
     surface, t = modes.surface, part.times
@@ -31,8 +31,8 @@ def shape_measures(modes: Modes, parameters: SeriesParameters | None = None, **o
         heights = surface.at(surface.relief, t)[:, 1]
         cubes = (1 + heights @ scalar_harmonics(nodes, isqrt(heights.shape[1]) - 1)) ** 3 @ weights
     radius, volume = surface.radius(t), axes.prod(axis=1) * cubes / 24
-    measures = {"area": 4 * np.pi * radius**2, "volume": volume, "radius": radius}
-    measures |= dict(zip(("length", "width", "thickness"), axes.T, strict=True))
+    measures = {"surface_area": 4 * np.pi * radius**2, "enclosed_volume": volume, "mean_radius": radius}
+    measures |= dict(zip(("long_axis", "middle_axis", "short_axis"), axes.T, strict=True))
     return tidy({"frame": frames, "t": t, **measures, "sphericity": np.cbrt(3 * volume / (4 * np.pi)) ** 2 / radius**2})
 
 
@@ -47,4 +47,4 @@ def shape_modes(modes: Modes, parameters: SeriesParameters | None = None, **opti
     radii = np.array([1 / modes.surface.locate(nodes, t)[1] for t in part.times])
     index = {"frame": frames[:, None], "t": part.times[:, None]}
     harmonics = {"degree": layout.degrees[layout.rho], "order": layout.orders[layout.rho]}
-    return tidy(index | harmonics | {"radius": radii * weights @ scalar_harmonics(nodes, layout.l_max).T})
+    return tidy(index | harmonics | {"radius_mode": radii * weights @ scalar_harmonics(nodes, layout.l_max).T})

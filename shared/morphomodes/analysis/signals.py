@@ -65,7 +65,8 @@ def _unsmoothed(modes: Modes) -> Floats:
     series = whole[None] if halves is None else np.concatenate([[whole], halves])
     gains = np.ones(modes.layout.size) if modes.k is None else modes.layout.gains(modes.k)
     periods = np.array_split(series, min(_PERIODS, len(modes.times)), axis=1)
-    return np.stack([each.mean(axis=1) for each in periods], axis=1) / np.where(gains > 0.01, gains, np.inf)
+    means: Floats = np.stack([each.mean(axis=1) for each in periods], axis=1)
+    return means / np.where(gains > 0.01, gains, np.inf)
 
 
 def _steepness(modes: Modes, density: Floats) -> Floats:
@@ -75,4 +76,5 @@ def _steepness(modes: Modes, density: Floats) -> Floats:
     gradients = np.pad(vector_harmonics(nodes, modes.l_max)[0], ((1, 0), (0, 0), (0, 0)))
     if (metric := Metric.of(modes.surface)) is not None:
         gradients = np.einsum("pij,apj->api", metric.power(nodes, -0.5), gradients)
-    return np.einsum("tp,api,bpi->tab", cells / cells.sum(axis=1, keepdims=True), gradients, gradients, optimize=True)
+    shares = cells / cells.sum(axis=1, keepdims=True)
+    return np.asarray(np.einsum("tp,api,bpi->tab", shares, gradients, gradients, optimize=True))

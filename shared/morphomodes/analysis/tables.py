@@ -27,6 +27,16 @@ MEDIA_TYPES = {
 _STATISTICS = ("error", "noise", "mean", "spread", "theory")
 """Endings that keep a column's unit."""
 _COMPONENTS = ("x", "y", "z", "east", "north", "magnitude")
+_OF_SHAPE = (
+    "surface_x",
+    "surface_y",
+    "surface_z",
+    "mean_radius",
+    "radius_mode",
+    "long_axis",
+    "middle_axis",
+    "short_axis",
+)
 _COLUMNS = {
     Unit(): ["x", "y", "z"],
     Unit(time=1): [
@@ -42,18 +52,9 @@ _COLUMNS = {
         "end",
         "lag",
     ],
-    Unit(length=1): [
-        "half_width",
-        "fate_x",
-        "fate_y",
-        "fate_z",
-        "fate",
-        "radius_90",
-        *(f"surface_{axis}" for axis in "xyz"),
-    ]
-    + ["radius", "length", "width", "thickness"],
-    Unit(length=2): ["area_90", "area"],
-    Unit(length=3): ["volume"],
+    Unit(length=1): ["half_width", "fate_x", "fate_y", "fate_z", "fate", "radius_90", *_OF_SHAPE],
+    Unit(length=2): ["area_90", "surface_area"],
+    Unit(length=3): ["enclosed_volume"],
     DISPERSAL: ["dispersal"],
     SPEED: ["speed", "convergence_speed", "extension_speed", "velocity", *(f"velocity_{axis}" for axis in "xyz")],
     Unit(symbol="deg"): [

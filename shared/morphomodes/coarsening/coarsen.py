@@ -48,8 +48,8 @@ def coarsen(
                 Notice.of("layer-left-out", "caution", f"The layer {name!r} has no modes of its own. {error}")
             )
     found = checks_behind(warnings, modes.provenance["checks"])
-    warnings = cells.warnings + announce([*modes.warnings, *warnings])
-    return modes.replace(layers=layers, warnings=warnings, provenance={**modes.provenance, "checks": found})
+    said = cells.warnings + announce([*modes.warnings, *warnings])
+    return modes.replace(layers=layers, warnings=said, provenance={**modes.provenance, "checks": found})
 
 
 def _modes_of(cells: Cells, chosen: CoarsenParameters, progress: Progress) -> Modes:
@@ -64,7 +64,8 @@ def _modes_of(cells: Cells, chosen: CoarsenParameters, progress: Progress) -> Mo
     progress("summing harmonics", 0.0)
     group = halves.deal(cells.lineage if units is None else units, chosen.seed)
     bins, versions = cells.frame.astype(np.int64) * halves.GROUPS + group, slice(1 if units is None else None)
-    series, counts = (each[versions] for each in _whole_and_halves(cells, bins, layout, chosen.k))
+    series, counts = _whole_and_halves(cells, bins, layout, chosen.k)
+    series, counts = series[versions], counts[versions]
     series *= layout.scales(radius)
 
     progress("compressing in time", 0.7)

@@ -68,7 +68,8 @@ class Continuity:
         return {origin: self.compressed(origin, slice(1))[0] for origin in origins}
 
     def mismatch(self, origin: FluxOrigin, rounding: float) -> float:
-        return flux_mismatch(*(self._fluxes[each][:, self.layout.j1] for each in (origin, "measured")), rounding)
+        j1 = self.layout.j1
+        return flux_mismatch(self._fluxes[origin][:, j1], self._fluxes["measured"][:, j1], rounding)
 
     @cached_property
     def is_uneven(self) -> bool:

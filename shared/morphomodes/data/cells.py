@@ -105,7 +105,9 @@ class Cells:
         """The cells of one layer, on the same chart and at their own mean depth. Frames without any are left out."""
         own = np.flatnonzero(self.layer == self.layers.index(checked_layer(name, self.layers)))
         kept = np.bincount(self.frame[own], minlength=len(self.times)) > 0
-        parts = {key: None if (old := getattr(self, key)) is None else old[own] for key in _ARRAYS[1:] + _PER_CELL}
+        parts: dict[str, Any] = {
+            key: None if (old := getattr(self, key)) is None else old[own] for key in _ARRAYS[1:] + _PER_CELL
+        }
         parts["frame"] = (np.cumsum(kept) - 1).astype(np.int32)[self.frame[own]]
         parts["columns"] = {key: column[own] for key, column in self.columns.items()}
         if self.events is not None:
@@ -116,7 +118,7 @@ class Cells:
             share = 1 - float(np.mean(self.depth[own] / rays))
             parts["depth"] = (self.depth[own] - (1 - share) * rays).astype(np.float32)
             quality = dataclasses.replace(quality, radii=share * quality.radii).of_frames(kept)
-        named = {"name": f"{self.name} ({name})".strip(), "layers": (), "layer": None, "warnings": ()}
+        named: dict[str, Any] = {"name": f"{self.name} ({name})".strip(), "layers": (), "layer": None, "warnings": ()}
         return dataclasses.replace(
             self, **parts | named, times=self.times[kept], radius=share * self.radius, quality=quality
         )

@@ -1,7 +1,7 @@
 """The quality report: how well the embryo fits the method's picture of cells on a surface, and what was dropped."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, NotRequired, Self, TypedDict
+from typing import Any, Literal, NotRequired, Self, TypedDict
 
 import numpy as np
 
@@ -78,7 +78,7 @@ class Quality:
     """Likewise its relief."""
 
     def of_frames(self, kept: Bools) -> Self:
-        series = {
+        series: dict[str, Any] = {
             name: array for name, array in vars(self).items() if isinstance(array, np.ndarray) and name != "rotation"
         }
         return replace(self, **{name: array[kept] for name, array in series.items()})

@@ -73,7 +73,7 @@ class Metric:
 
     def distances(self, a: Floats, b: Floats) -> Floats:
         """Between unit vectors (..., 3), along the chart's great circle, which is nearly the shortest way."""
-        way = np.linspace(*np.broadcast_arrays(a, b + 1e-9), 2 * _SEGMENTS + 1)
+        way = a + np.multiply.outer(np.linspace(0, 1, 2 * _SEGMENTS + 1), b - a + 1e-9)
         way /= np.linalg.norm(way, axis=-1, keepdims=True)
         return np.asarray(np.linalg.norm(self.true(way[1::2], np.diff(way[::2], axis=0)), axis=-1).sum(axis=0))
 

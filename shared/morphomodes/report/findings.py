@@ -20,7 +20,6 @@ from morphomodes.report.run import Embryo, Run
 
 _CLEAR_SIGNAL = 3.0
 """Times the power that sampling noise alone would give."""
-_LARGE_MISMATCH = 0.5
 _MEANINGS = {
     1: "Polar order means more cells on one side of the embryo than on the other.",
     2: "Nematic order means cells gathered along a ring around the embryo, or at two opposite ends.",
@@ -240,11 +239,7 @@ def _flux_beside(flow: Flow, embryo: Embryo) -> str:
 
 def _mismatch(modes: Modes) -> str:
     mismatch = modes.j1_mismatch
-    if (
-        modes.j1 == "continuity"
-        and (mismatch or 0) > _LARGE_MISMATCH
-        and "flux-mismatch" in (check["code"] for check in modes.provenance.get("checks", ()))
-    ):
+    if any(check["code"] == "flux-mismatch" for check in modes.provenance.get("checks", ())):
         return (
             f" Its gathering part is inferred from the change of density and differs by {mismatch:.0%} from the cells' "
             "tracked motion, so it may reflect division or lost tracks."

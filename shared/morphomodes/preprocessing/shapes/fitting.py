@@ -24,7 +24,7 @@ _USUAL_STRETCH = 0.3
 _VIEWS = 4  # a cell keeps its depth for long, so all its frames count as this many
 _MOST_STEPS, _SETTLED, _LONGEST_STEP = 30, 0.03, 0.3
 _EXACT = 1e-7
-_PATCH = 0.02  # of the radius
+_PATCH = 0.012  # of the radius
 _THICKEST = 0.22  # the scatter of a hollow shell, over its shortest semi-axis
 _AROUND = 0.7  # the mean direction is shorter than this if the cells, over time, cover 30% of the surface
 
@@ -130,7 +130,7 @@ class Fit:
     def _step(self, freedom: Freedom, folds: list[int], held: bool) -> Floats:
         """(splines, numbers and offsets)."""
         (grams, right), here = self._equations, np.hstack([self.numbers, self.offsets])
-        prior = _prior(*here.shape, self.degree, freedom)
+        prior = _prior(len(here), here.shape[1], self.degree, freedom)
         matrix, wanted = grams[folds].sum(axis=0) + prior, right[folds].sum(axis=0) - prior @ here.ravel()
         diagonal = np.einsum("ii->i", matrix)
         diagonal += 1e-10 * diagonal.max() + 1e-3

@@ -22,20 +22,19 @@ def shifts_of(positions: Floats, rows: Rows, ends: Ints, normals: Floats | None)
 
     def summed(values: Floats) -> Floats:
         columns = values.reshape(len(values), -1).T
-        return np.column_stack([np.bincount(frame, column, frames) for column in columns]).reshape(
-            -1, *values.shape[1:]
-        )
+        sums = np.array([np.bincount(frame, column, frames) for column in columns], float)
+        return sums.T.reshape(-1, *values.shape[1:])
 
     counted = np.tile(np.eye(3), (len(steps), 1, 1))
     if normals is not None:
         along = (lengths(summed(normals)) / counts)[frame, None, None] ** 4 + 1e-3
         counted = along * counted + (1 - along) * normals[:, :, None] * normals[:, None, :]
-    shifts, weights = np.zeros((frames, 3)), np.ones(len(steps))
+    weights = np.ones(len(steps))
     for _ in range(5):
         weighted = counted * weights[:, None, None]
         totals = summed(weighted)
         totals[~totals.any(axis=(1, 2))] = np.eye(3)
-        shifts = np.linalg.solve(totals, summed(weighted @ steps[:, :, None]))[:, :, 0]
+        shifts: Floats = np.linalg.solve(totals, summed(weighted @ steps[:, :, None]))[:, :, 0]
         misses = lengths(steps - shifts[frame])
         weights = 1 / (1 + (misses / max(3 * float(np.median(misses)), 1e-300)).clip(max=1e6) ** 2)
     return shifts
