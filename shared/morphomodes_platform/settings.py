@@ -33,7 +33,7 @@ class Settings(BaseSettings):
     s3_access_key: str = ""
     s3_secret_key: SecretStr = SecretStr("")
     s3_bucket: str = Field("morphomodes", pattern=r"^[a-z0-9][a-z0-9.-]{1,61}[a-z0-9]$")
-    s3_region: str = "us-east-1"
+    s3_region: str | None = Field(None, description="Default: that of an Amazon endpoint, or else us-east-1.")
 
     limits: Limits = Field(default_factory=Limits, description="Limits on an uploaded file.")
     storage_quota: ByteSize | None = Field(None, description="Stored bytes per user, unless the user has their own.")
