@@ -31,8 +31,10 @@ Send = Callable[[dict[str, Any]], None]
 
 
 def main(module_name: str, device: str) -> None:
-    # A supervisor such as systemd signals every process at once. Dying first would count as a crash of the job.
-    signal.signal(signal.SIGTERM, lambda number, frame: None)
+    # A supervisor such as systemd signals every process at once, and so does a Windows console. Dying first would
+    # count as a crash of the job.
+    for number in (signal.SIGTERM, signal.SIGINT, getattr(signal, "SIGBREAK", signal.SIGINT)):
+        signal.signal(number, lambda number, frame: None)
     send, requests = _take_over_output(), _listen()
     logging.getLogger("morphomodes").addHandler(logging.NullHandler())  # warnings about a warm-up concern nobody
     try:
@@ -42,7 +44,7 @@ def main(module_name: str, device: str) -> None:
         send(_failure(error))
         return
     logging.getLogger("morphomodes").addHandler(_Forward(send))
-    send({"event": "ready"})
+    send({"event": "ready", "pid": os.getpid()})
     while True:
         request = requests.get()
         try:

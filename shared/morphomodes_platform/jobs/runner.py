@@ -48,10 +48,12 @@ class Runner:
             stderr=subprocess.PIPE,
             env=environment,
             start_new_session=True,  # Ctrl-C is for the worker, which then ends its child in order
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # the same on Windows
             text=True,
             errors="replace",
         )
         self._ready = False
+        self._python: psutil.Process = self._process  # until it says: on Windows, a venv starts it through a launcher
         self._events: queue.Queue[Event] = queue.Queue()
         threading.Thread(target=_read_events, args=(self._process.stdout, self._events), daemon=True).start()
         threading.Thread(target=_read_noise, args=(self._process.stderr,), daemon=True).start()
@@ -66,7 +68,9 @@ class Runner:
                 raise ChildDied(f"Its process had not loaded the code after {_WARM_UP_LIMIT:g} s.")
 
         if not self._ready:
-            self._await("ready", lambda event: None, watch)
+            pid = self._await("ready", lambda event: None, watch)["pid"]
+            with suppress(psutil.Error):
+                self._python = psutil.Process(pid)
             self._ready = True
 
     def run(self, request: Event, on_event: Callable[[Event], None], checkpoint: Checkpoint) -> Event:
@@ -110,7 +114,7 @@ class Runner:
 
     def _watch(self, started: float, checkpoint: Checkpoint) -> None:
         checkpoint()
-        enforce_limits(self._settings, self._process, started)
+        enforce_limits(self._settings, self._python, started)
 
     def _replace(self) -> None:
         self.close()
