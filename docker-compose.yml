@@ -24,6 +24,7 @@ x-settings: &settings
   MORPHOMODES_S3_SECRET_KEY: ${MORPHOMODES_S3_SECRET_KEY:?run deploy/make-secrets.sh}
   MORPHOMODES_SCRATCH: /scratch
   MORPHOMODES_HEARTBEAT_FILE: /tmp/heartbeat
+  SSL_CERT_FILE: ${SSL_CERT_FILE:+/etc/morphomodes/authority.pem}
   # These have no value here, so they are passed on from .env if they are set there.
   MORPHOMODES_S3_BUCKET:
   MORPHOMODES_S3_REGION:
@@ -48,6 +49,13 @@ x-settings: &settings
   MORPHOMODES_LIMITS__MAX_LINE_BYTES:
   MORPHOMODES_LIMITS__MAX_XML_DEPTH:
 
+# The certificates of a private authority, if .env names a file of them.
+x-authority: &authority
+  type: bind
+  source: ${SSL_CERT_FILE:-/dev/null}
+  target: /etc/morphomodes/authority.pem
+  read_only: true
+
 x-morphomodes: &morphomodes
   <<: *confined
   image: morphomodes:local
@@ -56,7 +64,7 @@ x-morphomodes: &morphomodes
   init: true
   read_only: true
   tmpfs: [/tmp]
-  volumes: ["cache:/cache"]
+  volumes: ["cache:/cache", *authority]
   environment: *settings
   stop_grace_period: 45s
   depends_on:
@@ -71,7 +79,7 @@ x-api: &api
 x-worker: &worker
   <<: *morphomodes
   hostname: workers # jobs under one host name share its cores
-  volumes: ["cache:/cache", "scratch:/scratch"]
+  volumes: ["cache:/cache", "scratch:/scratch", *authority]
   healthcheck:
     <<: *patience
     test: [CMD-SHELL, "find /tmp/heartbeat -mmin -1 | grep -q ."]
@@ -91,7 +99,7 @@ services:
     ports: ["${PUBLISH:-127.0.0.1:8000}:8080"]
     healthcheck:
       <<: *patience
-      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:8081/"]
+      test: [CMD, wget, -Y, "off", -q, -O, /dev/null, "http://127.0.0.1:8081/"]
 
   portal:
     <<: *api
@@ -201,7 +209,7 @@ services:
     stop_grace_period: 1m
     healthcheck:
       <<: *patience
-      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:8333/healthz"]
+      test: [CMD, wget, -Y, "off", -q, -O, /dev/null, "http://127.0.0.1:8333/healthz"]
 
 volumes:
   database:

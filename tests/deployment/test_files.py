@@ -135,3 +135,20 @@ def test_the_tls_override_serves_https_and_explains_itself_to_plain_http(tmp_pat
         plain = httpx.get(stack.address, trust_env=False, timeout=60)
     assert (secure.status_code, "portal" in secure.json()["detail"]) == (503, True)
     assert (plain.status_code, "https" in plain.json()["detail"]) == (400, True)
+
+
+def test_no_health_check_goes_through_an_institute_s_proxy(services):
+    checks = [" ".join(service["healthcheck"]["test"]) for service in services.values() if "healthcheck" in service]
+    over_http = [check for check in checks if "http://" in check]
+    assert len(over_http) == 7
+    assert [check for check in over_http if not re.search(r"wget.* -Y off |curl.* --noproxy \* ", check)] == []
+
+
+def test_a_private_authority_named_in_the_env_file_reaches_every_container_that_uses_the_store(services, tmp_path):
+    given = resolved(tmp_path, SSL_CERT_FILE=tmp_path / "authority.pem")
+    ours = [name for name, service in given.items() if service["image"].startswith("morphomodes:")]
+    assert len(ours) == 10
+    for name in ours:
+        mounted = {mount["target"]: mount["source"] for mount in given[name]["volumes"] if mount.get("read_only")}
+        assert mounted[given[name]["environment"]["SSL_CERT_FILE"]] == str(tmp_path / "authority.pem")
+        assert not services[name]["environment"]["SSL_CERT_FILE"]
