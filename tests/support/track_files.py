@@ -5,8 +5,11 @@ to read. `WRITERS` says what each format cannot state, and has to be given as op
 """
 
 import gzip
+import json
 import shutil
+import struct
 import warnings
+import zipfile
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -20,6 +23,7 @@ UNITS = {"length_unit": "µm", "frame_interval": INTERVAL, "time_unit": "min"}
 TIME = {"frame_interval": INTERVAL, "time_unit": "min"}
 VOXEL = (0.5, 0.5, 2.0)
 IN_VOXELS = {**UNITS, "scale": VOXEL}
+BY_NUMBER = {f"{role}_column": number for number, role in enumerate(("track", "time", "x", "y", "z", "parent"), 1)}
 
 
 @cache
@@ -68,6 +72,10 @@ def steps(table):
     graph = as_graph(table).select("spot", "before", "t", "x", "y", "z")
     pairs = graph.join(graph, left_on="before", right_on="spot", how="left")
     return sorted(pairs.select(pl.col("^[txyz](_right)?$")).fill_null(-1.0).rows())
+
+
+def codes(tracks):
+    return {check["code"] for check in tracks.provenance["checks"]}
 
 
 def zipped(folder):
@@ -356,6 +364,179 @@ def tgmm(table, folder):
     return folder
 
 
+def _java(*parts):
+    """Bytes as Java's ObjectOutputStream writes them. An int takes four, and a text its length first."""
+    kinds = {
+        int: lambda number: struct.pack(">i", number),
+        str: lambda text: struct.pack(">H", len(text)) + text.encode(),
+    }
+    content = b"".join(kinds.get(type(part), bytes)(part) for part in parts)
+    blocks = (content[start : start + 1024] for start in range(0, len(content), 1024))
+    heads = {True: b"\x77", False: b"\x7a\0\0"}
+    return b"\xac\xed\0\5" + b"".join(
+        heads[len(block) < 256] + len(block).to_bytes(1 + (len(block) > 255)) + block for block in blocks
+    )
+
+
+def mastodon_project(table, folder):
+    graph = as_graph(table).sort("spot")
+    spots = (struct.pack("<3di7d", *row, *[1.0] * 7) for row in graph.select("x", "y", "z", "frame").rows())
+    links = [
+        struct.pack(">4i", *row, 0, 0) for row in graph.filter(pl.col("before") >= 0).select("before", "spot").rows()
+    ]
+    files = {
+        "model.raw": _java(graph.height, *spots, len(links), *links) + b"ur\0\x13[Ljava.lang.String;",
+        "project.xml": "<MamutProject><SpaceUnits>µm</SpaceUnits><TimeUnits>frame</TimeUnits></MamutProject>".encode(),
+    }
+    if _further(table):
+        tags = [part for tissue in (1, 2, 3) for part in (tissue + 10, str(tissue), -1)]
+        tagged = (struct.pack(">2i", *row) for row in graph.select("spot", "tissue").rows())
+        files["tags.raw"] = _java(1, 0, "tissue", 3, *tags, 4, 0, 1, 11, 1, 12, 1, 13, graph.height, *tagged, 0, 0)
+        values = [struct.pack(">id", *row) for row in graph.select("spot", "gfp").drop_nulls().rows()]
+        files["features/Spot quick mean.raw"] = _java(2, 0, len(values), *values)
+    with zipfile.ZipFile(folder / "embryo.mastodon", "w") as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return folder / "embryo.mastodon"
+
+
+def bd5(table, folder, corners=((0, 0, 0),)):
+    import h5py
+
+    def records(rows, **fields):
+        return np.array([tuple(row) for row in rows], list(fields.items()))
+
+    graph, text = (
+        as_graph(_in_voxels(table)).with_columns(pl.format("i{}", name).alias(name) for name in ("spot", "before")),
+        "S16",
+    )
+    entity = "sphere" if len(corners) == 1 else "face"
+    with h5py.File(folder / "embryo.bd5.h5", "w") as file:
+        scales = dict.fromkeys(("xScale", "yScale", "zScale"), "f8")
+        row = ("3D+T", *VOXEL, "micrometer", INTERVAL, "minute")
+        file["data/scaleUnit"] = records([row], dimension=text, **scales, sUnit=text, tScale="f8", tUnit=text)
+        file["data/objectDef"] = records([(0, "nucleus")], oID="i4", name=text)
+        file["data/trackInfo"] = records(
+            graph.filter(pl.col("before") != "i-1").select("before", "spot").rows(), **{"from": text, "to": text}
+        )
+        if _further(table):
+            file["data/featureDef"] = records(
+                [(*row, "a.u.") for row in enumerate(_further(table))], fID="i4", name=text, fUnit=text
+            )
+        for (frame,), cells in graph.group_by("frame"):
+            rows = [
+                (spot, frame, entity, *np.add(place, corner))
+                for spot, *place in cells.select("spot", *"xyz").rows()
+                for corner in corners
+            ]
+            file[f"data/{frame}/object/0"] = records(rows, ID=text, t="f4", entity=text, x="f4", y="f4", z="f4")
+            if values := [
+                (spot, number, value)
+                for number, name in enumerate(_further(table))
+                for spot, value in cells.select("spot", name).drop_nulls().rows()
+            ]:
+                file[f"data/{frame}/feature/0"] = records(values, ID=text, fID="i4", value="f4")
+    return folder / "embryo.bd5.h5"
+
+
+def _aut(folder, version, **content):
+    resolution = dict(zip(("x_um", "y_um", "z_um", "t_m"), (*VOXEL, INTERVAL), strict=True))
+    return _text(folder / "embryo.aut", json.dumps({"version": version, **content, "image_resolution": resolution}))
+
+
+def organoid_tracker(table, folder):
+    table = _in_voxels(table)
+    positions = [
+        {
+            "time_point": frame,
+            "coords_xyz_px": cells.select(*"xyz").rows(),
+            "position_meta": {name: cells[name].to_list() for name in _further(table)},
+        }
+        for (frame,), cells in table.group_by("frame", maintain_order=True)
+    ]
+    by_id, tracks = table.partition_by("track_id", as_dict=True), []
+    for cells in by_id.values():
+        tracks.append({"time_point_start": cells["frame"][0], "coords_xyz_px": cells.select(*"xyz").rows()})
+        if (mother := by_id.get((cells["parent_track_id"][0],))) is not None:
+            tracks[-1]["coords_xyz_px_before"] = [mother.select(*"xyz").row(-1)]
+    return _aut(folder, "v2", positions=positions, tracks=tracks)
+
+
+def organoid_tracker_1(table, folder):
+    graph = as_graph(_in_voxels(table)).sort("spot")
+    ids = graph.select(*"xyz", _time_point_number="frame").to_dicts()
+    nodes = [
+        {"id": place} | {name: cell[name] for name in _further(table) if cell[name] is not None}
+        for place, cell in zip(ids, graph.to_dicts(), strict=True)
+    ]
+    links = [{"source": ids[before], "target": ids[spot]} for spot, before in enumerate(graph["before"]) if before >= 0]
+    positions = {frame: cells.select(*"xyz").rows() for (frame,), cells in graph.group_by("frame", maintain_order=True)}
+    return _aut(folder, "v1", positions=positions, links={"directed": False, "nodes": nodes, "links": links})
+
+
+def mtrackj(table, folder):
+    measures = {"x [micron]": "x", "y [micron]": "y", "z [micron]": "z", "t [min]": "t", "D2P [micron]": pl.lit("NA")}
+    body = table.select(TID="track_id", PID=pl.int_range(1, pl.len() + 1).over("track_id"), **measures)
+    return _text(folder / "points.csv", body.with_row_index("Nr", 1).write_csv())
+
+
+def _icy_rows(table):
+    for number, cells in enumerate(table.partition_by("track_id")):
+        yield from (["track #", number, "", "", "", ""], ["", "", *"txyz"])
+        yield from (["", "", *row] for row in cells.select("frame", *"xyz").rows())
+        yield []
+
+
+def icy_csv(table, folder):
+    return _text(folder / "tracks.csv", *(",".join(map(str, row)) + "\n" for row in _icy_rows(table)))
+
+
+def icy_xlsx(table, folder):
+    return workbook(folder / "tracks.xlsx", {"Tracks": _icy_rows(table)})
+
+
+def deecelltracker(table, folder):
+    axes = {"x(row)": "x", "y(column)": "y", "z(interpolated)": "z"}
+    return _text(folder / "tracked.csv", table.select(cell="track_id", t="frame", **axes).write_csv())
+
+
+def r_row_names(table, folder):
+    return _text(
+        folder / "tracks.txt", _plain(table).with_row_index("r", 1).write_csv(separator="\t").removeprefix("r\t")
+    )
+
+
+def without_header(table, folder):
+    return _text(folder / "tracks.txt", _plain(table).write_csv(separator=" ", include_header=False))
+
+
+def btrack_csv_with_properties(table, folder):
+    header, *rows = btrack_csv(table, folder).read_text().replace("False", "0.0").splitlines()
+    return _text(folder / "tracks.csv", header, "\n", *(f"{row} {len(row)}.0 0.5\n" for row in rows))
+
+
+def motile_geff(table, folder):
+    path = geff(table.with_columns(t=pl.col("frame")), folder)
+    attributes = json.loads((path / ".zattrs").read_text())
+    for axis, scale in zip(attributes["geff"]["axes"], (1, *VOXEL[::-1]), strict=True):
+        axis |= {"unit": None, "scale": scale}
+    attributes["geff"]["extra"] = {"funtracks": {}}
+    (path / ".zattrs").write_text(json.dumps(attributes))
+    return path
+
+
+def in_two_files(table, folder):
+    for name, rows in (("late", pl.col("frame") >= pl.mean("frame")), ("start", pl.col("frame") < pl.mean("frame"))):
+        _with_units(table.filter(rows)).write_csv(folder / f"{name}.csv")
+    return folder
+
+
+def file_per_frame(table, folder):
+    for (frame,), cells in table.group_by("frame"):
+        _with_units(cells).drop("Time (min)").write_csv(folder / f"embryo2_t{frame}.csv")
+    return folder
+
+
 @dataclass(frozen=True)
 class Writer:
     write: object
@@ -396,6 +577,20 @@ WRITERS = {
         Writer(btrack_h5, "btrack HDF5", UNITS),
         Writer(btrack_csv, "btrack table", UNITS),
         Writer(tgmm, "TGMM", {**UNITS, "scale": (1, 1, 1)}),
+        Writer(mastodon_project, "Mastodon project", TIME),
+        Writer(bd5, "BD5"),
+        Writer(organoid_tracker, "OrganoidTracker"),
+        Writer(organoid_tracker_1, "OrganoidTracker"),
+        Writer(mtrackj, "MTrackJ", parents=False),
+        Writer(icy_csv, "Icy", UNITS, parents=False),
+        Writer(icy_xlsx, "Icy", UNITS, parents=False),
+        Writer(deecelltracker, "table (CSV)", UNITS, parents=False),
+        Writer(r_row_names, "table (TSV)", {"length_unit": "µm", "time_unit": "min"}),
+        Writer(without_header, "table (text", {"length_unit": "µm", "time_unit": "min", **BY_NUMBER}),
+        Writer(btrack_csv_with_properties, "btrack table", UNITS),
+        Writer(motile_geff, "GEFF", UNITS),
+        Writer(in_two_files, "table (CSV)"),
+        Writer(file_per_frame, "table (CSV)", TIME),
     )
 }
 

@@ -1,6 +1,9 @@
 """Parameters of the step from a tracker's file to tracks."""
 
 import codecs
+import re
+from collections.abc import Iterable
+from numbers import Integral
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -9,10 +12,22 @@ from morphomodes.parameters.base import CommaSeparated, Parameters, Text, Triple
 
 _SMALLEST, _LARGEST = 1e-12, 1e12
 MOST_SIGNALS = MOST_LAYERS = 8
+_COLUMN_ROLES = ("select", "track", "parent", "spot", "group", "frame", "time", "x", "y", "z", "layer")
+
+
+def id_range(text: str) -> tuple[int, int]:
+    """The first and the last id of `7` or `100-145`."""
+    ends = re.fullmatch(r"(\d{1,19})(?: ?[-–] ?(\d{1,19}))?", text)
+    if not ends or not int(ends[1]) <= int(ends[2] or ends[1]) < 2**63:
+        raise ValueError("Give whole numbers, or ranges from a lower to a higher one, such as 7,100-145")
+    return int(ends[1]), int(ends[2] or ends[1])
 
 
 class ReadParameters(Parameters):
-    """Units, columns and the rows to keep. None is needed for a file that speaks for itself."""
+    """Units, columns and the rows to keep. None is needed for a file that speaks for itself.
+
+    A column is given by its name, or by its number counted from 1.
+    """
 
     frame_interval: float | None = Field(
         None,
@@ -41,6 +56,12 @@ class ReadParameters(Parameters):
     select_values: Annotated[tuple[Text, ...], Field(min_length=1, max_length=1000), CommaSeparated] | None = Field(
         None, description="The values of the selecting column to keep, such as epiblast,mesendoderm."
     )
+    drop_tracks: Annotated[tuple[Text, ...], Field(min_length=1, max_length=10_000), CommaSeparated] | None = Field(
+        None, description="Tracks to leave out, by the ids that warnings and exports show, such as 7,100-145."
+    )
+    drop_untracked: bool = Field(
+        False, description="Leave out the detections without a track, instead of counting them for density."
+    )
     track_column: Text | None = Field(None, description="The column of track ids. Default: found by name.")
     parent_column: Text | None = Field(None, description="The column of parent ids. Default: found by name.")
     spot_column: Text | None = Field(
@@ -65,6 +86,11 @@ class ReadParameters(Parameters):
     table: Text | None = Field(
         None, description="Which to read, where there are several: a file in a zip, a sheet, or a btrack object type."
     )
+    parts: Literal["auto", "consecutive", "simultaneous"] = Field(
+        "auto",
+        description="Whether several files, or blocks of rows whose time starts anew, follow one another or hold "
+        "different cells at the same times. `auto` joins them only where the cells go on.",
+    )
     decimal_mark: Literal["point", "comma"] | None = Field(
         None, description="What parts a number from its fraction. Default: told from the numbers."
     )
@@ -81,6 +107,25 @@ class ReadParameters(Parameters):
         if scale and not all(_SMALLEST <= factor <= _LARGEST for factor in scale):
             raise ValueError(f"Each factor must be from {_SMALLEST:g} to {_LARGEST:g}")
         return scale
+
+    @field_validator(*(f"{role}_column" for role in _COLUMN_ROLES), mode="before")
+    @classmethod
+    def _number_as_text(cls, column: object) -> object:
+        return str(column) if type(column) is int else column
+
+    @field_validator("drop_tracks", mode="before")
+    @classmethod
+    def _ids_as_text(cls, ids: object) -> object:
+        if isinstance(ids, Integral):
+            return str(ids)
+        return list(map(str, ids)) if isinstance(ids, Iterable) and not isinstance(ids, str) else ids
+
+    @field_validator("drop_tracks")
+    @classmethod
+    def _check_ids(cls, ids: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        for text in ids or ():
+            id_range(text)
+        return ids
 
     @field_validator("signals")
     @classmethod

@@ -15,39 +15,28 @@ from morphomodes.core.arrays import Ints
 from morphomodes.core.errors import FormatError
 from morphomodes.data.tracks import LAYER
 from morphomodes.reading.carried import carried_names
-from morphomodes.reading.context import Reading, quoted, unless_damaged
+from morphomodes.reading.context import Reading, quoted
 from morphomodes.reading.detections import Detections, Origin, Source
+from morphomodes.reading.hdf5 import array, member, opened
 from morphomodes.reading.identifiers import identifiers
 
-MAGIC = b"\x89HDF\r\n\x1a\n"
 _ORIGIN = Origin("btrack HDF5", taken={"track": "LBEPR", **dict.fromkeys(("frame", "x", "y", "z"), "coords")})
 _COMPARISONS = {">": operator.gt, ">=": operator.ge, "<": operator.lt, "<=": operator.le, "==": operator.eq}
-_MOST_COLUMNS = 16
 
 
-def find(path: Path, prefix: str) -> list[Source]:
+def find(file: Any, path: Path, prefix: str) -> list[Source]:
     """One source for each type of object that was tracked."""
-    import h5py
-
-    with unless_damaged("HDF5 file"), h5py.File(path, "r", locking=False) as file:
-        if _member(file, "objects") is None:
-            raise FormatError(
-                "This HDF5 file is not from btrack. If it is an Imaris .ims file, export the statistic Position from "
-                "Imaris. From other trackers, export a table of track_id, t, x, y, z."
-            )
-        kinds = list(_member(file, "tracks") or ())
+    kinds = list(member(file, "tracks") or ())
     if not kinds:
         raise FormatError("This btrack file has objects and no tracks. Run the tracker, and export its tracks.")
     return [Source(f"{prefix}{kind}", partial(read, path, kind)) for kind in kinds]
 
 
 def read(path: Path, kind: str, reading: Reading) -> Detections:
-    import h5py
-
     _ORIGIN.refuse_other_columns(reading, can_select=True)
-    with unless_damaged("btrack file"), h5py.File(path, "r", locking=False) as file:
-        objects, tracks = _member(file, f"objects/{kind}"), _member(file, f"tracks/{kind}")
-        coords = _array(objects, "coords", reading).astype(np.float64)
+    with opened(path, "btrack file") as file:
+        objects, tracks = member(file, f"objects/{kind}"), member(file, f"tracks/{kind}")
+        coords = array(objects, "coords", reading).astype(np.float64)
         table = pl.DataFrame({name: coords[:, place] for place, name in enumerate(("frame", "x", "y", "z"))})
         if name := reading.parameters.select_column:
             table = table.with_columns(selector=_property(objects, name, reading))
@@ -64,8 +53,8 @@ def read(path: Path, kind: str, reading: Reading) -> Detections:
 
 def _ids(tracks: Any, objects: int, reading: Reading) -> tuple[Ints, Ints]:
     """Each object's track and that track's parent, or -1."""
-    runs, lineage = (_array(tracks, name, reading).astype(np.int64) for name in ("map", "LBEPR"))
-    references = _array(tracks, "tracks", reading).astype(np.int64).ravel()
+    runs, lineage = (array(tracks, name, reading).astype(np.int64) for name in ("map", "LBEPR"))
+    references = array(tracks, "tracks", reading).astype(np.int64).ravel()
     lengths = runs[:, 1] - runs[:, 0]
     if len(lineage) != len(runs) or lengths.sum() > len(references):
         raise ValueError("the tables of tracks disagree")
@@ -97,42 +86,12 @@ def _tracked_objects(
 
 def _property_names(objects: Any) -> list[str]:
     """Older files keep the label beside the coordinates."""
-    return [*(_member(objects, "properties") or ()), *(name for name in objects if name == "labels")]
+    return [*(member(objects, "properties") or ()), *(name for name in objects if name == "labels")]
 
 
 def _property(objects: Any, name: str, reading: Reading) -> NDArray[np.float64]:
     for place in (f"properties/{name}", name):
-        if _member(objects, place) is not None:
-            values = _array(objects, place, reading)
+        if member(objects, place) is not None:
+            values = array(objects, place, reading)
             return values.reshape(len(values), -1)[:, 0].astype(np.float64)
     raise FormatError(f"The objects have no property {quoted(name)}. Check `select_column`.")
-
-
-def _member(group: Any, path: str) -> Any:
-    """A group or dataset, or None. It is reached by plain links only, since others can lead to other files."""
-    import h5py
-
-    for name in path.split("/"):
-        link = group.get(name, getlink=True)
-        if link is None:
-            return None
-        if not isinstance(link, h5py.HardLink):
-            raise _elsewhere(path)
-        group = group[name]
-    return group
-
-
-def _array(group: Any, name: str, reading: Reading) -> NDArray[Any]:
-    dataset = _member(group, name)
-    if dataset.is_virtual or dataset.external:
-        raise _elsewhere(name)
-    if dataset.dtype.kind not in "iufb":
-        raise ValueError("a dataset holds no numbers")
-    # A few bytes can declare a dataset of any size.
-    reading.check("max_positions", max(len(dataset), dataset.size / _MOST_COLUMNS), "objects")
-    reading.check_unpacked(dataset.nbytes, dataset.file.id.get_filesize())
-    return np.asarray(dataset[()])
-
-
-def _elsewhere(name: str) -> FormatError:
-    return FormatError(f"{quoted(name)} in the HDF5 file refers to data elsewhere. Export one self-contained file.")

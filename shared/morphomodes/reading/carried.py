@@ -9,7 +9,7 @@ from morphomodes.core.spreadsheets import FORMULA
 from morphomodes.data.tracks import COLUMNS, LAYER
 from morphomodes.parameters.reading import MOST_LAYERS, ReadParameters
 from morphomodes.reading.context import Reading, counted, listed, quoted
-from morphomodes.reading.tables.roles import places_named
+from morphomodes.reading.tables.roles import places_chosen
 from morphomodes.reading.tables.table import Column, ColumnError, column_refusal
 from morphomodes.reading.values import as_text
 
@@ -48,7 +48,7 @@ def carried_names(names: Iterable[str], parameters: ReadParameters) -> dict[str,
 
 
 def _only_place(columns: Sequence[Column], name: str, subject: str) -> int:
-    places = places_named(columns, name)
+    places = places_chosen(columns, name)
     if len(places) != 1:
         found = f"{len(places)} columns have" if places else "no column has"
         raise column_refusal(f"{subject} {quoted(name)}, and {found} that name.", [column.name for column in columns])

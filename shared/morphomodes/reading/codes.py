@@ -5,7 +5,7 @@ from morphomodes.core.notices import Severity
 _CODES: dict[Severity, tuple[str, ...]] = {
     "serious": (
         *("axis-without-unit", "branches-lost", "chunks-missing", "header-shifted", "ids-not-tracks"),
-        *("no-z", "parts-overlaid", "sheet-full", "single-frame"),
+        *("no-z", "parts-missing", "parts-overlaid", "sheet-full", "single-frame"),
     ),
     "caution": (
         *("bad-rows", "cut-off", "frames-assumed", "ids-renumbered", "ids-swapped", "layer-missing", "lineages-split"),

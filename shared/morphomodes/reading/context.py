@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from morphomodes.core.errors import FormatError, LimitError, MorphomodesError
 from morphomodes.core.notices import Notice
-from morphomodes.core.progress import Progress
+from morphomodes.core.progress import Progress, silent
 from morphomodes.parameters.limits import Limits
 from morphomodes.parameters.reading import ReadParameters
 from morphomodes.reading.codes import SEVERITIES
@@ -36,6 +36,15 @@ class Reading:
             self.warnings.remove(f"Left out {counted(earlier, noun)} {reason}.")
         self._left_out[noun, reason] = earlier + count
         self.warn(code, f"Left out {counted(earlier + count, noun)} {reason}.", count=earlier + count)
+
+    def quietly(self) -> "Reading":
+        """For a look whose warnings and progress are not told."""
+        return Reading(self.parameters, self.limits, silent)
+
+    def adopt(self, other: "Reading") -> None:
+        """Tell what such a look found, after all."""
+        self.warnings.extend(warning for warning in other.warnings if warning not in self.warnings)
+        self._left_out.update(other._left_out)
 
     def check(self, limit: str, found: float, what: str) -> None:
         """Refuse the file if `found` is past the limit of this name. `what` is the plural of what is counted."""

@@ -29,6 +29,14 @@ class Origin:
 
 
 @dataclass(frozen=True)
+class IdColumn:
+    """A column that was taken for the track ids by its name, and that the user has not vouched for."""
+
+    name: str
+    called_track: bool
+
+
+@dataclass(frozen=True)
 class Detections:
     """What a tracker found, in the file's order and units.
 
@@ -52,6 +60,7 @@ class Detections:
     time_unit: str | None = None
     frame_interval: float | None = None
     inherited: Inherited = field(default_factory=Inherited)
+    id_column: IdColumn | None = None
 
 
 @dataclass(frozen=True)

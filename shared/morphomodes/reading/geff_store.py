@@ -17,13 +17,17 @@ from morphomodes.core.errors import FormatError
 from morphomodes.reading.context import Reading, quoted, unless_damaged
 from morphomodes.reading.detections import Detections, Source
 from morphomodes.reading.identifiers import identifiers
+from morphomodes.reading.tables.arrays import table_of
 from morphomodes.reading.tables.extract import read_table
-from morphomodes.reading.tables.table import ROW, Column, Kind, Table, key_of
+from morphomodes.reading.tables.marks import SOLUTION, accepted_links
+from morphomodes.reading.tables.roles import evident_roles
+from morphomodes.reading.tables.table import Column, Table, key_of
 from morphomodes.reading.unit_names import FRAME, PIXEL, stated_unit
 
 _GROUP_FILES = (".zattrs", "zarr.json")
 _METADATA_FILES = (*_GROUP_FILES, ".zgroup", ".zarray", ".zmetadata")
 _LARGEST_METADATA = 2**24
+_MOST_COMPONENTS = 4
 _NODE_IDS = "node id"
 # Zarr runs whichever codec a file names, and one of those that it knows unpickles.
 _SAFE_CODECS = {
@@ -58,20 +62,45 @@ def read(folder: Path, reading: Reading) -> Detections:
     with unless_damaged("GEFF folder"), warnings.catch_warnings(action="ignore"):
         store = _Store(geff.GeffReader(folder, validate=False), folder, reading)
         axes = _axes(store.reader.metadata.axes or [], store.names)
-        edges = store.load(store.reader.edges).reshape(-1, 2)
-        links = pl.DataFrame({"source": _ids(edges[:, 0]), "target": _ids(edges[:, 1])})
-        table = store.table(axes)
+        if "funtracks" in (store.reader.metadata.extra or {}):
+            axes |= {role: _already_scaled(axis, reading) for role, axis in axes.items() if role != "time"}
+        links, table = accepted_links(store.links(), reading), store.table(axes)
         preset = {"spot": 0} | {role: store.names.index(axis.name) for role, axis in axes.items()}
-    for axis in axes.values():
-        if axis.scale not in (None, 1) and not axis.scaled_unit:
-            reading.warn(
-                "scale-applied",
-                f"Multiplied {quoted(axis.name)} by its stated scale of {axis.scale:g}. If the tracker had already "
-                f"done so, undo it with `{'frame_interval' if axis is axes.get('time') else 'scale'}`.",
-                scale=axis.scale,
-            )
+    for role, axis in axes.items():
+        _check_scale(axis, "frame_interval" if role == "time" else "scale", reading)
+    if "x" not in preset.keys() | evident_roles(table.columns, reading.parameters, by_number=True):
+        _warn_of_vectors(store.vectors, reading)
     detections = read_table(table, reading, links, preset)
     return dataclasses.replace(detections, origin=dataclasses.replace(detections.origin, format="GEFF"))
+
+
+def _already_scaled(axis: Any, reading: Reading) -> Any:
+    """motile, through funtracks, states the size of a voxel beside positions that it has multiplied by it."""
+    if axis.scale in (None, 1):
+        return axis
+    reading.warn("scale-not-applied", "motile writes positions that are already scaled, so its scale was not applied.")
+    unit = axis.scaled_unit or (None if stated_unit(axis.unit) == PIXEL else axis.unit)
+    return axis.model_copy(update={"scale": None, "scaled_unit": None, "unit": unit})
+
+
+def _check_scale(axis: Any, remedy: str, reading: Reading) -> None:
+    if axis.scale not in (None, 1) and not axis.scaled_unit:
+        reading.warn(
+            "scale-applied",
+            f"Multiplied {quoted(axis.name)} by its stated scale of {axis.scale:g}. If the tracker had already done "
+            f"so, undo it with `{remedy}`.",
+            scale=axis.scale,
+        )
+
+
+def _warn_of_vectors(vectors: list[str], reading: Reading) -> None:
+    for name in vectors[:3]:
+        reading.warn(
+            "vector-property",
+            f"{quoted(name)} is a vector whose axes are not stated. If it holds the positions, give its components, "
+            f"such as {quoted(f'{name}[0]')}, in `x_column`, `y_column` and `z_column`. "
+            "Images are in the order z, y, x.",
+        )
 
 
 def _axes(axes: list[Any], names: list[str]) -> dict[str, Any]:
@@ -91,10 +120,25 @@ class _Store:
         self.reader, self.reading = reader, reading
         self.size = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
         reader.read_node_props()
-        self.properties = {_NODE_IDS: {"values": reader.nodes}} | {
-            name: arrays for name, arrays in sorted(reader.node_props.items()) if arrays["values"].ndim == 1
-        }
+        self.properties: dict[str, tuple[Any, int | None]] = {_NODE_IDS: ({"values": reader.nodes}, None)}
+        """The arrays of each column, and which of their components it is."""
+        self.vectors: list[str] = []
+        for name, arrays in sorted(reader.node_props.items()):
+            shape = arrays["values"].shape
+            if len(shape) == 1:
+                self.properties[name] = arrays, None
+            elif len(shape) == 2 and shape[1] <= _MOST_COMPONENTS and "data" not in arrays:
+                self.vectors.append(name)
+                self.properties |= {f"{name}[{place}]": (arrays, place) for place in range(shape[1])}
         self.names = list(self.properties)
+
+    def links(self) -> pl.DataFrame:
+        edges = self.load(self.reader.edges).reshape(-1, 2)
+        links = pl.DataFrame({"source": _ids(edges[:, 0]), "target": _ids(edges[:, 1])})
+        if SOLUTION.key not in self.reader.edge_prop_names:
+            return links
+        self.reader.read_edge_props([SOLUTION.key])
+        return links.with_columns(identifiers(self._series(self.reader.edge_props[SOLUTION.key])).alias(SOLUTION.role))
 
     def load(self, array: Any) -> NDArray[Any]:
         # A few bytes can declare an array of any size.
@@ -116,25 +160,32 @@ class _Store:
 
     def table(self, axes: Mapping[str, Any]) -> Table:
         by_name = {axis.name: axis for axis in axes.values()}
-        columns = [Column.named(name) for name in self.names]
-        for name, axis in by_name.items():
-            unit = axis.unit if axis.scale is None else axis.scaled_unit or axis.unit
-            # Scaled frames or pixels are no longer frames or pixels.
-            if axis.scale not in (None, 1) and not axis.scaled_unit and stated_unit(unit) in (FRAME, PIXEL):
-                unit = None
-            columns[self.names.index(name)] = Column(name, key_of(name), stated_unit(unit))
-        return Table("GEFF", columns, [], partial(self._chunks, by_name))
+        columns = {
+            self._named(name, by_name.get(name)): partial(self._column, name, by_name.get(name)) for name in self.names
+        }
+        if len(columns) < len(self.names):
+            raise ValueError("two properties have one name")
+        return table_of("GEFF folder", columns)
 
-    def _chunks(self, axes: Mapping[str, Any], wanted: Mapping[int, Kind], reading: Reading) -> Iterator[pl.DataFrame]:
-        with unless_damaged("GEFF folder"), warnings.catch_warnings(action="ignore"):
-            chunk = pl.DataFrame({str(place): self._column(self.names[place], axes) for place in wanted})
-        yield chunk.with_row_index(ROW, 1)
+    def _named(self, name: str, axis: Any) -> Column:
+        """The unit may stand with the axis, or with the property."""
+        metadata = self.reader.metadata.node_props_metadata
+        unit = stated_unit(getattr(metadata.get(name) or metadata.get(name.rpartition("[")[0]), "unit", None))
+        if axis is None:
+            return dataclasses.replace(column := Column.named(name), unit=column.unit or unit)
+        unit = stated_unit(axis.unit if axis.scale is None else axis.scaled_unit or axis.unit) or unit
+        # Scaled frames or pixels are no longer frames or pixels.
+        lost = axis.scale not in (None, 1) and not axis.scaled_unit and unit in (FRAME, PIXEL)
+        return Column(name, key_of(name), None if lost else unit)
 
-    def _column(self, name: str, axes: Mapping[str, Any]) -> pl.Series:
-        arrays = self.properties[name]
+    def _column(self, name: str, axis: Any) -> pl.Series:
+        with warnings.catch_warnings(action="ignore"):
+            column = self._series(*self.properties[name])
+        return column.cast(pl.Float64) * (axis.scale or 1.0) + (axis.offset or 0.0) if axis else column
+
+    def _series(self, arrays: Mapping[str, Any], component: int | None = None) -> pl.Series:
         values = self.load(arrays["values"])
-        if axis := axes.get(name):
-            values = values.astype(np.float64) * (axis.scale or 1.0) + (axis.offset or 0.0)
+        values = values if component is None else np.ascontiguousarray(values[:, component])
         column = pl.Series(values if values.dtype.kind in "iufb" else [str(value) for value in values.tolist()])
         return column.scatter(np.flatnonzero(self.load(arrays["missing"])), None) if "missing" in arrays else column
 

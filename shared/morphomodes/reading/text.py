@@ -24,8 +24,7 @@ _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]+)["']""")
 
 def head(path: Path, reading: Reading, size: int = HEAD_BYTES) -> bytes:
     """The start of the text, to tell its format by. It leaves no warning."""
-    quiet = Reading(reading.parameters, reading.limits, reading.progress)
-    return next(blocks(path, quiet, size), (b"", 1.0))[0]
+    return next(blocks(path, reading.quietly(), size), (b"", 1.0))[0]
 
 
 def blocks(path: Path, reading: Reading, size: int) -> Iterator[tuple[bytes, float]]:

@@ -25,6 +25,8 @@ _TIMES = {
     FRAME: "frames?|index|time ?points?",
 }
 _UNSTATED = {"", "-", "none", "unknown", "unit", "units", "length unit", "time unit", "a.u.", "au"}
+_REMARKS = {"row", "column", "col", "interpolated"}
+"""3DeeCellTracker says in brackets which way an axis runs."""
 
 
 def known_unit(text: str) -> str | None:
@@ -40,4 +42,4 @@ def is_length(unit: str) -> bool:
 def stated_unit(text: str | None) -> str | None:
     """A unit as a file states it: its usual symbol, else the file's own word, or None if it states nothing."""
     text = "".join(filter(str.isprintable, (text or "")[:200])).strip()
-    return None if text.lower() in _UNSTATED else known_unit(text) or text
+    return None if text.lower() in _UNSTATED | _REMARKS else known_unit(text) or text

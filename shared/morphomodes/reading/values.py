@@ -9,10 +9,10 @@ from morphomodes.core.errors import FormatError
 from morphomodes.reading.context import quoted
 
 _MISSING = (
-    r"(?i)^\s*(?:[-–—?.]*|n/?a|n\.a\.|<na>|none|null|missing|undefined|[-+]?(?:nan|inf|infinity)"
+    r"(?i)^\s*(?:[-–—?.]*|ø|ã\u00b8|n/?a|n\.a\.|<na>|none|null|missing|undefined|[-+]?(?:nan|inf|infinity)"
     r"|#n/?[avd]|#[\w/]+[!?])\s*$"
 )
-"""What stands for no value, down to a spreadsheet's #N/A and #DIV/0! in any language."""
+"""What stands for no value, down to a spreadsheet's #N/A and #DIV/0! in any language, and TrackMate's ø."""
 _MARKS = {"point": ".", "comma": ","}
 _OTHER = {".": ",", ",": "."}
 _CLOCK = r"^(\d{1,6}):(\d\d):(\d\d(?:[.,]\d+)?)$"

@@ -1,5 +1,6 @@
 """XML as a stream of start tags. No tree is built, and no entity is resolved."""
 
+import html
 import re
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -65,6 +66,12 @@ def stream(path: Path, handlers: Handlers, reading: Reading) -> None:
             f"The XML is damaged or cut off at line {error.lineno}: {expat.ErrorString(error.code)}. "
             "Save or copy it again."
         ) from error
+
+
+def text_of(path: Path, tag: str, reading: Reading) -> str | None:
+    """The text of a plain element near the start of a small file."""
+    found = re.search(f"<{tag}>([^<]*)<", text.head(path, reading).decode(errors="replace"))
+    return html.unescape(found[1]) if found else None
 
 
 def _refuse_definitions(name: str, system: str | None, public: str | None, has_definitions: int) -> None:

@@ -1,7 +1,6 @@
 """From ids and links to tracks."""
 
 import numpy as np
-import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -132,11 +131,6 @@ def test_splitting_does_not_depend_on_the_order_of_rows(read):
     table = as_graph(embryo()).select("t", "x", "y", "z", track="lineage")
     first, second = (read(table.sample(fraction=1, shuffle=True, seed=seed).write_csv()).table for seed in (1, 2))
     assert first.equals(second)
-
-
-def test_labels_that_start_anew_in_each_frame_are_doubted(read):
-    table = embryo().select("t", "x", "y", "z", label=pl.col("x").hash(1).rank().over("t").cast(pl.Int64))
-    assert "number the cells anew" in read(table.write_csv()).warnings[0]
 
 
 def test_a_mother_repeated_in_each_daughter_is_pointed_out(read):

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import morphomodes as mm
-from tests.support.track_files import WRITERS, embryo, written
+from tests.support.track_files import BY_NUMBER, WRITERS, embryo, written
 
 SCRAPS = [b"", b"\n", b",", b'"', b"\0", b"\xff", b"-", b"e999", b"NaN", b"<", b";", b" ", b"9" * 30, b"\r", b"."]
 PLACES = st.floats(0, 1, exclude_max=True) | st.integers(0, 999).map(lambda place: place / 1000)
@@ -25,10 +25,10 @@ def export(request, tmp_path_factory):
     return path, {file: file.read_bytes() for file in files}
 
 
-def outcome(path):
+def outcome(path, **options):
     """The tracks, checked for all that `Tracks` promises, or None after a clear error."""
     try:
-        tracks = mm.read_tracks(path)
+        tracks = mm.read_tracks(path, **options)
     except mm.MorphomodesError as error:
         message = str(error)
     else:
@@ -51,7 +51,7 @@ def outcome_with(export, which, change):
     file = list(files)[int(which * len(files))]
     file.write_bytes(change(files[file]))
     try:
-        return outcome(path)
+        return outcome(path, **(BY_NUMBER if path.parent.name == "without_header" else {}))
     finally:
         file.write_bytes(files[file])
 

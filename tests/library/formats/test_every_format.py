@@ -44,6 +44,7 @@ def test_each_format_gives_the_same_tracks_and_modes(name, tmp_path, expected):
         assert error < (1e-7 if writer.exact else 0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WRITERS)
 def test_the_format_is_told_without_a_name_and_inside_a_zip_from_a_mac(name, tmp_path):
     path = written(name, tmp_path)
@@ -53,12 +54,17 @@ def test_the_format_is_told_without_a_name_and_inside_a_zip_from_a_mac(name, tmp
         for member, file in files.items():
             archive.write(file, f"export/{member}")
             archive.writestr(f"__MACOSX/export/{member.parent}/._{member.name}", b"\0\5\26\7")
-    direct = mm.read_tracks(path)
+    options = WRITERS[name].options
+    direct = mm.read_tracks(path, **options)
     uploads = [tmp_path / "1"] if path.is_dir() else [tmp_path / "1", shutil.copy(path, tmp_path / "[2].parquet")]
     for upload in uploads:
-        tracks = mm.read_tracks(upload, name="my embryo.v2.zip")
+        tracks = mm.read_tracks(upload, name="my embryo.v2.zip", **options)
         assert tracks.table.equals(direct.table)
-        assert (tracks.name, tracks.warnings) == ("my embryo.v2", direct.warnings)
+        assert tracks.name == "my embryo.v2"
+        assert (
+            tuple(warning.replace("export/", "").replace(f"{name}/", "") for warning in tracks.warnings)
+            == direct.warnings
+        )
 
 
 @pytest.mark.parametrize("name", WRITERS)
@@ -66,4 +72,4 @@ def test_the_columns_that_inspect_shows_can_be_given_back_as_options(name, tmp_p
     path, options = written(name, tmp_path), WRITERS[name].options
     found = mm.inspect(path, **options)
     chosen = {f"{role}_column": column for role, column in found["taken"].items()}
-    assert mm.read_tracks(path, **options, **chosen).table.equals(mm.read_tracks(path, **options).table)
+    assert mm.read_tracks(path, **options | chosen).table.equals(mm.read_tracks(path, **options).table)

@@ -28,7 +28,7 @@ def test_the_defaults_are_above_real_use():
 def test_every_format_is_held_to_the_limits(name, limit, tmp_path):
     small = embryo().filter(embryo()["frame"] < 5)
     with pytest.raises(mm.LimitError, match=f"more than 4 .*{limit}"):
-        mm.read_tracks(written(name, tmp_path, small), limits=Limits(**{limit: 4}))
+        mm.read_tracks(written(name, tmp_path, small), limits=Limits(**{limit: 4}), **WRITERS[name].options)
 
 
 def test_a_file_at_the_limits_is_read(read):

@@ -2,10 +2,13 @@
 
 import json
 
+import numpy as np
+import polars as pl
 import pytest
 
 import morphomodes as mm
 from tests.support.outside import outside
+from tests.support.track_files import steps
 
 READABLE = [
     *("mastodon-spots.csv", "mamut-organoid.xml", "trackmate-model-3d.xml", "trackmate-model-filtered.xml"),
@@ -43,6 +46,20 @@ def test_an_export_reads_with_no_option(name, expected):
     assert summary["mean_xyz"] == pytest.approx(wanted["mean_xyz"], abs=6e-4)
     assert tracks.table.n_unique(["track_id", "frame"]) == tracks.table.height
     assert set(tracks.table["parent_track_id"]) <= {-1, *tracks.table["track_id"]}
+
+
+def test_a_mastodon_project_gives_the_table_that_was_made_from_it():
+    project, table = (
+        mm.read_tracks(path).table for path in (export("Pm03.mastodon"), outside("data/ascidian/Pm03.csv"))
+    )
+    np.testing.assert_allclose(steps(project.with_columns(pl.col("x", "y", "z").round(3))), steps(table), atol=1.1e-3)
+
+
+def test_the_tags_of_a_mastodon_project_are_layers():
+    fates = ("Head Epidermis", "Mesenchyme")
+    tracks = mm.read_tracks(export("Pm03.mastodon"), select_column="fates3", select_values=fates, layer_column="fates3")
+    assert tuple(tracks.table["layer"].unique().sort()) == fates
+    assert tracks.table.group_by("track_id").agg(pl.n_unique("layer"))["layer"].max() == 1
 
 
 @pytest.mark.parametrize("name", REFUSED)

@@ -8,6 +8,7 @@ from morphomodes.data.tracks import COLUMNS
 from tests.support.track_files import WRITERS, embryo, with_signals, written
 
 HOLDERS = ["plain_csv", "plain_xlsx", "plain_parquet", "trackmate_xml", "geff", "btrack_h5", "tgmm"]
+HOLDERS += ["bd5", "organoid_tracker", "organoid_tracker_1", "in_two_files", "file_per_frame"]
 
 
 def cells(header, *rows, separator=","):
@@ -29,6 +30,14 @@ def test_named_columns_stay_with_their_cells_and_no_others_do(name, tmp_path):
     with pytest.raises(mm.FormatError, match=r"`signals` names 'rfp', and no column.*'gfp'") as refusal:
         mm.read_tracks(path, signals="rfp")
     assert "tissue" in refusal.value.columns
+
+
+def test_a_mastodon_project_gives_its_intensities_and_tags(tmp_path):
+    path, name = written("mastodon_project", tmp_path, with_signals(embryo())), "Spot quick mean ch2"
+    table = mm.read_tracks(path, signals=name, layer_column="tissue").table
+    true = with_signals(table.select(COLUMNS))
+    assert table[name].equals(true["gfp"])
+    assert table["layer"].equals(true["tissue"].cast(pl.String))
 
 
 @pytest.mark.parametrize(

@@ -7,31 +7,36 @@ from morphomodes.core.arrays import Bools
 from morphomodes.core.errors import FormatError
 from morphomodes.core.units import Units
 from morphomodes.reading.building import filtering, ids, plausibility
+from morphomodes.reading.building.dropping import without_dropped
 from morphomodes.reading.building.links import follow_links
+from morphomodes.reading.building.parts import join_pasted
 from morphomodes.reading.building.shared_ids import split_shared_ids
 from morphomodes.reading.building.timing import number_steps, warn_of_leap
+from morphomodes.reading.building.true_tracks import check_lineages
 from morphomodes.reading.carried import carried_columns
 from morphomodes.reading.context import Reading
-from morphomodes.reading.detections import Detections
+from morphomodes.reading.detections import Detections, IdColumn
 
 
 def build(detections: Detections, reading: Reading) -> tuple[pl.DataFrame, Units]:
     """The table of the tracks, and its units. `detections` is emptied, so that a large file is not held twice."""
     if detections.table.is_empty():
         raise FormatError("The file is empty: it holds no positions. Export the tracks again.")
-    table, clock = number_steps(detections, reading)
+    table, clock = number_steps(join_pasted(detections.table, reading), detections, reading)
     for name in detections.table.columns:
         detections.table.drop_in_place(name)
     # Links are followed before any row is left out, so that a missing position is a gap, and not the track's end.
-    table = (
-        ids.whole_ids(table, reading) if detections.links is None else follow_links(table, detections.links, reading)
-    )
+    if detections.links is None:
+        table, own_ids = ids.whole_ids(table, reading)
+    else:
+        table, own_ids = follow_links(table, detections.links, reading), False
     table = filtering.usable_rows(table, reading)
     table, length_unit = filtering.scaled(table, detections.length_unit, reading)
-    table = _one_cell_per_frame(ids.number_untracked(table, reading), reading)
-    table = ids.sound_parents(table, reading)
-    plausibility.check(table, reading, linked=detections.links is not None)
-    if (kept := filtering.in_frame_range(table, reading)).height < table.height:
+    table, untracked = ids.number_untracked(table, reading)
+    table = ids.sound_parents(_one_cell_per_frame(table, detections.id_column, reading), reading)
+    plausibility.check(table, detections, reading)
+    kept = without_dropped(table, untracked if detections.links is None else ids.unlinked(table), own_ids, reading)
+    if (kept := filtering.in_frame_range(kept, reading)).height < table.height:
         table = ids.sound_parents(kept, None)
     step = table["step"].to_numpy()
     present = np.bincount(step, minlength=len(clock.times)) > 0
@@ -48,7 +53,7 @@ def build(detections: Detections, reading: Reading) -> tuple[pl.DataFrame, Units
     return tracks.hstack(carried_columns(table, detections.origin.columns, reading)), Units(length_unit, clock.unit)
 
 
-def _one_cell_per_frame(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+def _one_cell_per_frame(table: pl.DataFrame, column: IdColumn | None, reading: Reading) -> pl.DataFrame:
     table = _sorted(table)
     if (repeats := _repeats(table)).any():
         shared = np.r_[repeats, False] | np.r_[False, repeats]
@@ -60,6 +65,7 @@ def _one_cell_per_frame(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:
         keep[shared] = first.to_numpy()
         table = table.filter(keep)
         if _repeats(table).any():
+            check_lineages(table, column, reading)
             table = _sorted(split_shared_ids(table, reading))
     return table
 

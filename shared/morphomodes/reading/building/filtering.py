@@ -17,7 +17,7 @@ def usable_rows(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     if "hidden" in table.columns:
         table = table.filter(~pl.col("hidden")).drop("hidden")
     if reading.parameters.select_column and table.height:
-        table = _selected(table, reading)
+        table = selected(table, "selector", reading).drop("selector")
     if table.height and table["z"].fill_nan(None).null_count() == table.height:
         reading.warn("no-z", "No position has a z, so the file was read as 2D.")
         table = table.with_columns(z=0.0)
@@ -43,25 +43,26 @@ def _without_padding(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     return table.filter(~padding)
 
 
-def _selected(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:
+def selected(table: pl.DataFrame, selector: str, reading: Reading) -> pl.DataFrame:
+    """The rows that have one of `select_values` in the column `selector`."""
     column, wanted = reading.parameters.select_column, reading.parameters.select_values or ()
-    if "selector" not in table.columns or table["selector"].null_count() == table.height:
+    if selector not in table.columns or table[selector].null_count() == table.height:
         raise ParameterError(f"`select_column` is {quoted(column)}, and the file has no such values.")
-    present = table["selector"].drop_nulls().unique().sort()
+    present = table[selector].drop_nulls().unique().sort()
     matches = {value: _matches(present, value) for value in wanted}
     absent = [value for value, match in matches.items() if not match.any()]
     if absent or not wanted:
         problem = f"No row has {listed(absent)} in {quoted(column)}. " if absent else ""
         raise ParameterError(f"{problem}Set `select_values` to some of {listed(present, 30)}.")
     chosen = pl.concat([present.filter(match) for match in matches.values()])
-    kept = table.filter(pl.col("selector").is_in(chosen.implode()))
+    kept = table.filter(pl.col(selector).is_in(chosen.implode()))
     reading.left_out(
         "rows-not-chosen",
         table.height - kept.height,
         "position",
         f"whose {quoted(column)} is not among {listed(wanted)}",
     )
-    return kept.drop("selector")
+    return kept
 
 
 def _matches(present: pl.Series, value: str) -> pl.Series:

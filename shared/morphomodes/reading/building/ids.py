@@ -5,7 +5,7 @@ import polars as pl
 
 from morphomodes.core.arrays import Ints
 from morphomodes.reading.building.links import NONE
-from morphomodes.reading.context import Reading, counted
+from morphomodes.reading.context import Reading
 from morphomodes.reading.identifiers import tracked_and_parents
 
 _UNKNOWN = -2
@@ -13,16 +13,15 @@ _UNKNOWN = -2
 _LARGEST_KEPT = 2**62
 
 
-def whole_ids(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:
-    """Make `track` and `parent` Int64. The file's own numbers stay where they can. No track is null; no parent, -1."""
+def whole_ids(table: pl.DataFrame, reading: Reading) -> tuple[pl.DataFrame, bool]:
+    """Make `track` and `parent` Int64, and say if they still are the file's own. No track is null; no parent, -1."""
     if "parent" not in table.columns:
         table = table.with_columns(parent=pl.lit(None, table["track"].dtype))
     track, parent = tracked_and_parents(table["track"], table["parent"], reading)
     table = table.with_columns(track=track, parent=parent)
     in_range = track.dtype.is_integer() and table["track"].is_between(0, _LARGEST_KEPT).all()
-    if "group" in table.columns or not in_range:
-        table = _renumbered(table)
-    return table.with_columns(pl.col("parent").fill_null(NONE))
+    own = in_range and "group" not in table.columns
+    return (table if own else _renumbered(table)).with_columns(pl.col("parent").fill_null(NONE)), own
 
 
 def _renumbered(table: pl.DataFrame) -> pl.DataFrame:
@@ -38,26 +37,23 @@ def _renumbered(table: pl.DataFrame) -> pl.DataFrame:
     return table.with_columns(track=track["number"], parent=named).drop(group)
 
 
-def number_untracked(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:
-    """Make each detection without a track a track of its own."""
+def number_untracked(table: pl.DataFrame, reading: Reading) -> tuple[pl.DataFrame, pl.Series]:
+    """Make each detection without a track a track of its own. Also give the ids of these."""
     if not table["track"].has_nulls():
-        return table
+        return table, table["track"].clear()
     untracked = table.filter(pl.col("track").is_null())
-    distinct = untracked.unique(["step", "x", "y", "z"]).sort("step", "x", "y", "z")
+    distinct = untracked.unique(["step", "x", "y", "z"], keep="first").sort("step", "x", "y", "z")
     reading.left_out("repeated-rows", untracked.height - distinct.height, "repeated row", "without a track id")
-    warn_of_untracked(distinct.height, reading)
     first = table.select(pl.max_horizontal(pl.col("track", "parent").max(), 0)).item() + 1
     numbered = distinct.with_columns(track=pl.int_range(pl.len()) + min(first, _LARGEST_KEPT + 1))
-    return pl.concat([table.drop_nulls("track"), numbered])
+    return pl.concat([table.drop_nulls("track"), numbered]), numbered["track"]
 
 
-def warn_of_untracked(count: int, reading: Reading) -> None:
-    if count:
-        reading.warn(
-            "untracked-kept",
-            f"Kept {counted(count, 'untracked position')} as one-point tracks, for density only.",
-            count=count,
-        )
+def unlinked(table: pl.DataFrame) -> pl.Series:
+    """The ids of the tracks that are one detection, with neither parent nor daughter. `table` is sorted."""
+    track = pl.col("track")
+    single = table.filter(track.ne_missing(track.shift()), track.ne_missing(track.shift(-1)), pl.col("parent") == NONE)
+    return single["track"].filter(~single["track"].is_in(table["parent"].unique().implode()))
 
 
 def sound_parents(table: pl.DataFrame, reading: Reading | None) -> pl.DataFrame:

@@ -5,7 +5,7 @@ import polars as pl
 
 from morphomodes.core.arrays import Ints
 from morphomodes.core.errors import FormatError
-from morphomodes.reading.context import Reading, quoted
+from morphomodes.reading.context import Reading, counted, quoted
 from morphomodes.reading.identifiers import comparable
 
 NONE = -1
@@ -57,7 +57,7 @@ def _distinct_spots(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     if len(clashes := spots.filter(spots.is_duplicated())):
         raise FormatError(
             f"The spot id {quoted(clashes[0])} stands for different detections, so links cannot be followed. "
-            "If several exports were joined, read each by itself."
+            "If several exports were pasted together, hand them over as files of their own in one zip."
         )
     return distinct
 
@@ -67,6 +67,11 @@ def _rows_of(spots: pl.Series, links: pl.DataFrame, reading: Reading) -> tuple[I
     index = pl.DataFrame({"spot": spots}).with_row_index()
     source, target = (end.to_frame("spot").join(index, on="spot", how="left", maintain_order="left") for end in ends)
     rows = pl.DataFrame({"source": source["index"], "target": target["index"]}).drop_nulls().cast(pl.Int64)
+    if links.height and rows.is_empty():
+        raise FormatError(
+            f"No cell is followed from one frame to another: all {counted(links.height, 'link')} name spots that are "
+            "not in the file. Export the spots and the links together, from the same tracking."
+        )
     reading.left_out("links-unmatched", links.height - rows.height, "link", "to or from a spot that is not in the file")
     return rows["source"].to_numpy(), rows["target"].to_numpy()
 

@@ -25,9 +25,8 @@ class Clock:
     unit: str
 
 
-def number_steps(detections: Detections, reading: Reading) -> tuple[pl.DataFrame, Clock]:
+def number_steps(table: pl.DataFrame, detections: Detections, reading: Reading) -> tuple[pl.DataFrame, Clock]:
     """Replace `frame` and `time` by `step`, an index into the clock's times. Rows without a time are left out."""
-    table = detections.table
     # A column that is there but empty is as good as none.
     given = [name for name in ("frame", "time") if name in table.columns and _is_usable(table[name]).any()]
     if not given:

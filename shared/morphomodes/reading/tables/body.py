@@ -89,6 +89,11 @@ class _Cleaner:
             if (faults[role] & bad).sum() > clean[role].count():
                 names = [column.name for column in self.table.columns]
                 raise not_a_signal(names[self.roles[role]], cells[role].filter(faults[role] & bad)[0], names)
+        if SURPLUS in faults.columns and faults[SURPLUS].all() and faults.height > 3:
+            raise self.table.refusal(
+                "Every row has more cells than the header has names, as with R's row names, a column without a name, "
+                "or decimal commas between commas. Give each column one name, or save the numbers with points."
+            )
         if bad.any() and not self.reading.parameters.skip_bad_rows:
             raise self._refusal(chunk.filter(bad), faults.filter(bad))
         self.left_out.update({_TEXT: int((faulty & wordy).sum()), _UNREADABLE: int(bad.sum())})

@@ -12,8 +12,10 @@ import polars as pl
 from morphomodes.core.errors import FormatError
 from morphomodes.reading import text
 from morphomodes.reading.context import STAGE, Reading, counted
-from morphomodes.reading.tables.header import SAMPLE_ROWS, Header, find_header
+from morphomodes.reading.tables.blocks import with_block_ids
+from morphomodes.reading.tables.header import SAMPLE_ROWS, Header, find_header, row_above
 from morphomodes.reading.tables.table import ROW, SURPLUS, Column, Kind, Table
+from morphomodes.reading.tables.unnamed import ROW_NAMES, completed
 
 _BLOCK_BYTES = 2**22
 _BLANKS = "blanks"
@@ -32,7 +34,8 @@ def open_text(path: Path, reading: Reading) -> Table:
     if best is None:
         raise _no_header(lines)
     body = _Body(path, best)
-    return Table(_CONTAINERS.get(best.separator, _SPACED), best.columns, best.sample, body.chunks, best.separator)
+    table = Table(_CONTAINERS.get(best.separator, _SPACED), best.columns, best.sample, body.chunks, best.separator)
+    return with_block_ids(table, best.above)
 
 
 def _first_lines(path: Path, reading: Reading) -> list[str]:
@@ -43,7 +46,8 @@ def _first_lines(path: Path, reading: Reading) -> list[str]:
     if len(_CONTROL.findall(start[:1024])) > 4:
         raise FormatError(
             "This is no format that morphomodes reads. It takes tables (CSV, TSV, Excel, Parquet), TrackMate, MaMuT "
-            "and TGMM XML, GEFF and btrack files, also in a zip. Export the tracks as one of these."
+            "and TGMM XML, and the files of Mastodon, GEFF, btrack, BD5 and OrganoidTracker, also in a zip. Export the "
+            "tracks as one of these."
         )
     lines = start.split(b"\n", SAMPLE_ROWS)[:SAMPLE_ROWS]
     reading.check("max_line_bytes", max(map(len, lines)), "bytes in a line")
@@ -58,7 +62,8 @@ def _no_header(lines: list[str]) -> FormatError:
         )
     return FormatError(
         "Found no table with a header row, and columns are never guessed by their order. If this is a table of "
-        "positions, give each column one name in a first line, such as track_id,t,x,y,z."
+        "positions, give each column one name in a first line, such as track_id,t,x,y,z. Or give the columns by "
+        "their numbers, counted from 1, in `track_column`, `time_column`, `x_column`, `y_column` and `z_column`."
     )
 
 
@@ -68,6 +73,8 @@ class _Layout:
     header: Header
     columns: list[Column]
     sample: list[list[str]]
+    above: list[str]
+    in_quotes: bool
 
     @property
     def regularity(self) -> float:
@@ -93,12 +100,10 @@ def _layout(lines: list[str], separator: str, reading: Reading) -> _Layout | Non
     if header is None:
         return None
     sample = [row for row in rows[header.body :] if any(row)]
-    columns = header.columns
-    # R's write.table quotes the names, and gives none to its first column, which numbers the rows.
-    if sample and lines[0].startswith('"') and all(len(row) == len(columns) + 1 and row[-1] for row in sample):
-        numbered = all(line.startswith('"') for line in lines[header.body :] if line)
-        columns = [Column("", ""), *columns] if numbered else columns
-    return _Layout(separator, header, columns, sample)
+    in_quotes = all(line.startswith('"') for line in (lines[0], *lines[header.body :]) if line)
+    return _Layout(
+        separator, header, completed(header.columns, sample, in_quotes), sample, row_above(rows, header), in_quotes
+    )
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -133,14 +138,9 @@ class _Body:
 
     def chunks(self, wanted: Mapping[int, Kind], reading: Reading) -> Iterator[pl.DataFrame]:
         self.layout.header.warn(reading)
-        named = max(place for place, column in enumerate(self.layout.columns, 1) if column.name)
-        if 0 < (widest := max(map(len, self.layout.sample), default=0)) < named:
+        if self.layout.columns[0] is ROW_NAMES and not self.layout.in_quotes:
             reading.warn(
-                "header-shifted",
-                f"The header has {named} names, and the rows only {widest} cells. If a name holds a separator, the "
-                "columns after it are misread: put it in quotation marks.",
-                names=named,
-                cells=widest,
+                "row-names", "Each row has one cell more than the header. The first was taken for R's row name."
             )
         types = {str(place): self._quick_type(place, kind) for place, kind in wanted.items()}
         line, joined = self.layout.header.body + 1, 0

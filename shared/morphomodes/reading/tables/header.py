@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from morphomodes.parameters.reading import ReadParameters
 from morphomodes.reading.context import Reading
-from morphomodes.reading.tables.roles import evident_roles
+from morphomodes.reading.tables.roles import chosen_names, evident_roles
 from morphomodes.reading.tables.table import Column
 from morphomodes.reading.unit_names import known_unit, stated_unit
 
@@ -54,7 +54,24 @@ def find_header(rows: Rows, parameters: ReadParameters) -> Header | None:
         header = Header(columns, max(below, default=place) + 1, len(evident_roles(columns, parameters)), above)
         if best is None or header.merit > best.merit:
             best = header
-    return best if best and (best.score >= _CONVINCING or not best.rows_above) else None
+    return best if best and (best.score >= _CONVINCING or not best.rows_above) else _numbered(rows, parameters)
+
+
+def _numbered(rows: Rows, parameters: ReadParameters) -> Header | None:
+    """For a table without names whose columns the user gives by number."""
+    numbers = [name for name in chosen_names(parameters).values() if name.isdecimal()]
+    body = next((place for place, row in enumerate(rows) if _numbers_in(row) >= 3 and not _is_names(row)), None)
+    if len(numbers) < _CONVINCING or body is None:
+        return None
+    width = min(max(map(len, rows[body:])), _MOST_NAMES)
+    # pandas heads the columns of an array with 0, 1, 2.
+    body += list(filter(None, rows[body])) == list(map(str, range(sum(map(bool, rows[body])))))
+    return Header([Column.named(str(place + 1)) for place in range(width)], body, len(numbers), 0)
+
+
+def row_above(rows: Rows, header: Header) -> list[str]:
+    """The last row with any text before a header of one row."""
+    return next((row for row in reversed(rows[: max(header.body - 1, 0)]) if any(row)), [])
 
 
 def _numbers_in(row: list[str]) -> int:

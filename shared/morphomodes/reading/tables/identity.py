@@ -3,11 +3,12 @@
 import polars as pl
 
 from morphomodes.reading.context import Reading, counted, quoted
+from morphomodes.reading.identifiers import comparable, tracked_and_parents
 from morphomodes.reading.tables.dialects import SHAH, Dialect
 from morphomodes.reading.tables.roles import Roles
 from morphomodes.reading.tables.table import Table
 
-_IDS = ("track", "cell", "lineage", "parent", "spot", "label", "group")
+IDS = ("track", "cell", "lineage", "parent", "spot", "label", "group")
 
 
 def identify(
@@ -30,6 +31,10 @@ def identify(
         and (chosen.spot_column or (not chosen.track_column and _parents_are_spots(body, spot, table, roles, when)))
     ):
         return {"spot": roles[spot], "parent": roles["parent"]}
+    if "parent" in roles and not chosen.track_column:
+        for role in ("label", "spot", "cell", "track"):
+            if role in roles and _parents_are_labels(body, role, when):
+                return {"spot": roles[role], "parent": roles["parent"]}
     track = "track" if chosen.track_column else _track_role(body, when)
     if track is None:
         found = f" The values of {quoted(table.columns[roles[spot]].name)} do not last over frames." if spot else ""
@@ -51,8 +56,43 @@ def identify(
     return ids
 
 
+def parents_as_links(found: pl.DataFrame, reading: Reading) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The table without `parent`, and the links from each parent to its `spot`."""
+    when = "frame" if "frame" in found.columns else "time"
+    if _names_one_frame(found, "spot", when) or not _parents_are_labels(found, "spot", when):
+        spots, parents = tracked_and_parents(found["spot"], found["parent"], reading)
+    else:
+        spots, parents = _in_their_frames(found, "spot", when)
+        found = found.with_columns(spot=spots)
+    return found.drop("parent"), pl.DataFrame({"source": parents, "target": spots}).drop_nulls("source")
+
+
+def _in_their_frames(body: pl.DataFrame, role: str, when: str) -> tuple[pl.Series, pl.Series]:
+    """Labels that start anew in each frame as ids of spots, and their parents as those of the frame before."""
+    labels, parents = comparable(body[role], body["parent"])
+    table = pl.DataFrame({"label": labels, "parent": parents, "rank": body[when].rank("dense").cast(pl.Int64)})
+    parent, rank = pl.col("parent").cast(pl.String), pl.col("rank")
+    none = ["-1"] if (labels.cast(pl.String) == "0").any() else ["-1", "0"]
+    ids = table.select(
+        spot=pl.format("{} {}", rank, "label"),
+        parent=pl.when(~parent.is_in(none), rank > 1).then(pl.format("{} {}", rank - 1, parent)),
+    )
+    return ids["spot"], ids["parent"]
+
+
+def _parents_are_labels(body: pl.DataFrame, role: str, when: str) -> bool:
+    """Whether a parent is the label that the cell had in the frame before. A track has one parent; a label, many."""
+    pairs = body.select(role, "parent").unique().cast(pl.String)
+    pairs = pairs.filter(pl.col(role) != pl.col("parent"), ~pl.col("parent").is_in(["-1", "0"]))
+    if pairs.height < max(1.5 * pairs[role].n_unique(), 10):
+        return False
+    spots, parents = _in_their_frames(body, role, when)
+    found = parents.drop_nulls().is_in(spots.implode())
+    return bool(spots.n_unique() >= 0.99 * len(spots) and found.sum() > 0.8 * len(found))
+
+
 def without_ids(roles: Roles) -> Roles:
-    return {role: place for role, place in roles.items() if role not in _IDS}
+    return {role: place for role, place in roles.items() if role not in IDS}
 
 
 def _track_role(body: pl.DataFrame, when: str) -> str | None:

@@ -59,12 +59,13 @@ _PATTERNS: dict[str, tuple[str, ...]] = {
     "label": ("label", "name"),
     "group": ("(?:germ)?layer",),
     "embryo": (rf"(?:embryo|specimen|movie|originalimage){_NUMBER}?",),
+    "reference": (rf"referenceframe{_NUMBER}?",),
     "source": ("(?:linktargetids|spot)?source(?:spot|node)?(?:id)?",),
     "target": ("(?:linktargetids|spot)?target(?:spot|node)?(?:id)?",),
     "unit": ("(?:length)?units?",),
     "simulated": ("simulated",),
 }
-_ANY_WILL_DO = ("embryo", "unit", "simulated")
+_ANY_WILL_DO = ("embryo", "reference", "unit", "simulated")
 
 
 @lru_cache(maxsize=4096)
@@ -115,9 +116,16 @@ def places_named(columns: Sequence[Column], name: str) -> list[int]:
     return []
 
 
-def evident_roles(columns: Sequence[Column], parameters: ReadParameters) -> set[str]:
-    """The roles that some column could have."""
-    chosen = {role for role, name in chosen_names(parameters).items() if places_named(columns, name)}
+def places_chosen(columns: Sequence[Column], choice: str) -> list[int]:
+    """The columns of this name, or else the column of this number, counted from 1."""
+    numbered = [int(choice) - 1] if choice.isdecimal() and 1 <= int(choice) <= len(columns) else []
+    return places_named(columns, choice) or numbered
+
+
+def evident_roles(columns: Sequence[Column], parameters: ReadParameters, by_number: bool = False) -> set[str]:
+    """The roles that some column could have. A choice `by_number` fits any row, and so does not show a header."""
+    places = places_chosen if by_number else places_named
+    chosen = {role for role, name in chosen_names(parameters).items() if places(columns, name)}
     return chosen | set(candidates(columns))
 
 
@@ -146,17 +154,18 @@ def assign(table: Table, parameters: ReadParameters, preset: Mapping[str, int], 
         if len(places) > 1 and role not in _ANY_WILL_DO and not _are_copies(table, places):
             if role not in OPTIONS:
                 continue
-            names = listed(table.columns[place].name for place in places)
-            raise table.refusal(f"Any of {names} could be {role}. Choose one with `{role}_column`.")
+            names = [table.columns[place].name for place in places]
+            how = "" if len(set(names)) == len(names) else ", by its number counted from 1"
+            raise table.refusal(f"Any of {listed(names)} could be {role}. Choose one with `{role}_column`{how}.")
         roles.setdefault(role, places[0])
     return roles | carried
 
 
 def _chosen(table: Table, role: str, name: str) -> int:
-    places = places_named(table.columns, name)
+    places = places_chosen(table.columns, name)
     if len(places) != 1:
         found = f"{len(places)} columns have" if places else "no column has"
-        raise table.refusal(f"`{role}_column` is {quoted(name)}, and {found} that name.")
+        raise table.refusal(f"`{role}_column` is {quoted(name)}, and {found} that name. Give another, or a number.")
     return places[0]
 
 
@@ -173,5 +182,5 @@ def _split_frame_from_time(table: Table, places: list[int], roles: Roles) -> lis
 def _are_copies(table: Table, places: list[int]) -> bool:
     """pandas writes a column twice when it is the index too, as `frame` is in trackpy."""
     same_name = len({table.columns[place].name for place in places}) == 1
-    rows = (row for row in table.sample if len(row) > max(places))
-    return same_name and all(len({row[place] for place in places}) == 1 for row in rows)
+    rows = [row for row in table.sample if len(row) > max(places)]
+    return same_name and bool(rows) and all(len({row[place] for place in places}) == 1 for row in rows)

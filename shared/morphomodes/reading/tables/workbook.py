@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from morphomodes.reading.context import Reading, quoted, unless_damaged
-from morphomodes.reading.tables.header import SAMPLE_ROWS, Header, find_header
+from morphomodes.reading.tables.blocks import with_block_ids
+from morphomodes.reading.tables.header import SAMPLE_ROWS, Header, find_header, row_above
 from morphomodes.reading.tables.table import ROW, Kind, Table
 
 if TYPE_CHECKING:
@@ -37,7 +38,8 @@ def open_sheets(path: Path, reading: Reading) -> dict[str, Table]:
             rows = [[(cell or "").strip() for cell in row] for row in first.to_polars().rows()]
             if header := find_header(rows, reading.parameters):
                 sample = [row for row in rows[header.body :] if any(row)]
-                tables[name] = Table("workbook", header.columns, sample, partial(_chunks, book, name, header))
+                table = Table("workbook", header.columns, sample, partial(_chunks, book, name, header))
+                tables[name] = with_block_ids(table, row_above(rows, header))
     return tables
 
 

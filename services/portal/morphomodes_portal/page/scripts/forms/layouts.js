@@ -6,8 +6,8 @@ export const READING = [
   { title: "Units and scale", open: true, names: ["frame_interval", "time_unit", "length_unit", "scale"] },
   { title: "Columns", names: ROLES.map((role) => `${role}_column`) },
   { title: "Signals and layers", names: ["signals", "layer_column"] },
-  { title: "Frames and rows to keep", names: ["first_frame", "last_frame", "select_column", "select_values"] },
-  { title: "File format", names: ["table", "decimal_mark", "encoding", "skip_bad_rows"] },
+  { title: "Frames and rows to keep", names: ["first_frame", "last_frame", "select_column", "select_values", "drop_tracks", "drop_untracked"] },
+  { title: "File format", names: ["table", "parts", "decimal_mark", "encoding", "skip_bad_rows"] },
   { title: "Centre, smoothing, outliers and pole", rest: true },
 ];
 
@@ -39,6 +39,8 @@ export const RATES = [{ title: "How fast the tissue converges and extends", open
 /** For names that do not read as words. */
 export const LABELS = {
   dorsal: "Dorsal direction",
+  drop_tracks: "Tracks to leave out",
+  drop_untracked: "Leave out untracked detections",
   j1: "Source of the divergent flux",
   k: "Kernel sharpness",
   l_max: "Highest degree",
