@@ -32,7 +32,7 @@ class Inspection(TracksSummary):
     """The file's, as text."""
     table: str
     """The file, sheet or group that was read."""
-    first_positions: list[dict[str, float]]
+    first_positions: list[dict[str, float | str | None]]
     """The first rows of the tracks."""
     warnings: list[str]
     """What the reader left out or assumed."""

@@ -223,6 +223,7 @@ def test_a_table_without_a_header_is_read_as_its_refusal_advises(start, read):
     with pytest.raises(mm.FormatError, match=r"numbers, counted from 1, in `track_column`"):
         read(text)
     assert read(text, **BY_NUMBER).table.equals(embryo())
+    assert read(text.replace(",", " ").replace("Embryo 3", "My embryo"), **BY_NUMBER).table.equals(embryo())
     assert read(text.replace(",", ";").replace(".", ","), **BY_NUMBER).table.equals(embryo())
 
 

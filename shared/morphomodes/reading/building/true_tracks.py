@@ -83,13 +83,16 @@ def _share_swapped(table: pl.DataFrame, steps: Ints) -> float:
     starts = step[steps]
     full = np.flatnonzero(np.bincount(starts) >= _FEWEST_CELLS)
     shares = []
-    for frame in full[:: len(full) // _SAMPLED_FRAMES + 1]:
+    for frame in np.roll(full[:: len(full) // _SAMPLED_FRAMES + 1], _SAMPLED_FRAMES // 2):
         rows = steps[starts == frame]
         following = step[rows + 1].min()
         rows = rows[step[rows + 1] == following]
         if len(rows) >= _FEWEST_CELLS:
             cells = table.select("x", "y", "z")[np.flatnonzero(step == following)].to_numpy()
             shares.append(_swapped(*_ends(table, rows), cells))
+        # Most files are sound, and two frames show it.
+        if len(shares) == 2 and max(shares) < _DOUBTFUL / 2:
+            break
     return float(np.median(shares)) if shares else 0.0
 
 

@@ -13,7 +13,7 @@ from morphomodes.core.errors import FormatError
 from morphomodes.reading import text
 from morphomodes.reading.context import STAGE, Reading, counted
 from morphomodes.reading.tables.blocks import with_block_ids
-from morphomodes.reading.tables.header import SAMPLE_ROWS, Header, find_header, row_above
+from morphomodes.reading.tables.header import SAMPLE_ROWS, Header, find_header
 from morphomodes.reading.tables.table import ROW, SURPLUS, Column, Kind, Table
 from morphomodes.reading.tables.unnamed import ROW_NAMES, completed
 
@@ -73,7 +73,7 @@ class _Layout:
     header: Header
     columns: list[Column]
     sample: list[list[str]]
-    above: list[str]
+    above: list[list[str]]
     in_quotes: bool
 
     @property
@@ -102,7 +102,7 @@ def _layout(lines: list[str], separator: str, reading: Reading) -> _Layout | Non
     sample = [row for row in rows[header.body :] if any(row)]
     in_quotes = all(line.startswith('"') for line in (lines[0], *lines[header.body :]) if line)
     return _Layout(
-        separator, header, completed(header.columns, sample, in_quotes), sample, row_above(rows, header), in_quotes
+        separator, header, completed(header.columns, sample, in_quotes), sample, rows[: header.body], in_quotes
     )
 
 

@@ -54,7 +54,11 @@ def find_header(rows: Rows, parameters: ReadParameters) -> Header | None:
         header = Header(columns, max(below, default=place) + 1, len(evident_roles(columns, parameters)), above)
         if best is None or header.merit > best.merit:
             best = header
-    return best if best and (best.score >= _CONVINCING or not best.rows_above) else _numbered(rows, parameters)
+    if best and best.score >= _CONVINCING:
+        return best
+    numbered = _numbered(rows, parameters)
+    is_title = best and numbered and len(best.columns) < len(numbered.columns)
+    return best if best and not best.rows_above and not is_title else numbered
 
 
 def _numbered(rows: Rows, parameters: ReadParameters) -> Header | None:
@@ -67,11 +71,6 @@ def _numbered(rows: Rows, parameters: ReadParameters) -> Header | None:
     # pandas heads the columns of an array with 0, 1, 2.
     body += list(filter(None, rows[body])) == list(map(str, range(sum(map(bool, rows[body])))))
     return Header([Column.named(str(place + 1)) for place in range(width)], body, len(numbers), 0)
-
-
-def row_above(rows: Rows, header: Header) -> list[str]:
-    """The last row with any text before a header of one row."""
-    return next((row for row in reversed(rows[: max(header.body - 1, 0)]) if any(row)), [])
 
 
 def _numbers_in(row: list[str]) -> int:

@@ -11,7 +11,7 @@ import polars as pl
 
 from morphomodes.reading.context import Reading, quoted, unless_damaged
 from morphomodes.reading.tables.blocks import with_block_ids
-from morphomodes.reading.tables.header import SAMPLE_ROWS, Header, find_header, row_above
+from morphomodes.reading.tables.header import SAMPLE_ROWS, Header, find_header
 from morphomodes.reading.tables.table import ROW, Kind, Table
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def open_sheets(path: Path, reading: Reading) -> dict[str, Table]:
             if header := find_header(rows, reading.parameters):
                 sample = [row for row in rows[header.body :] if any(row)]
                 table = Table("workbook", header.columns, sample, partial(_chunks, book, name, header))
-                tables[name] = with_block_ids(table, row_above(rows, header))
+                tables[name] = with_block_ids(table, rows[: header.body])
     return tables
 
 

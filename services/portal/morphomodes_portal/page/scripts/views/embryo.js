@@ -129,11 +129,14 @@ export class EmbryoCard {
   #offerColumns(columns, taken) {
     const names = [...new Set(columns)].filter(Boolean);
     if (!names.length) return;
+    // Columns that share a name can be told apart only by their numbers.
+    if (names.length < columns.filter(Boolean).length) names.push(...columns.map((_, index) => String(index + 1)));
     for (const role of ROLES) {
       const found = !this.draft.applied[`${role}_column`] && taken[role];
       this.#form.fields.get(`${role}_column`).offer(names, found ? `automatic: ${found}` : "automatic");
     }
     this.#form.fields.get("select_column").offer(names, "keep all rows");
+    this.#form.fields.get("layer_column").offer(names, "automatic");
   }
 
   #hintUnits(tracks) {

@@ -64,7 +64,7 @@ function showRows(view, { columns, taken, first_rows }) {
 
 function showPositions(view, positions) {
   const columns = Object.keys(positions[0]);
-  const rows = positions.map((position) => columns.map((column) => String(position[column])));
+  const rows = positions.map((position) => columns.map((column) => String(position[column] ?? "")));
   showTable(view, "The first positions, as they were read.", columns, [], rows);
 }
 
