@@ -124,7 +124,7 @@ def _onto_surface(
         centres, warnings = found.surface.centres, shape_checks.z_scale(found.surface, points, rows)
     if found.layers is not None and "layer" not in table.columns:
         warnings.append(shape_checks.layers_found(*found.layers))
-    return to_unit_shell(points, rows, centres, found.surface, chosen), found, warnings
+    return to_unit_shell(points, rows, centres, found, chosen), found, warnings
 
 
 def _carried_over(table: pl.DataFrame, rows: Rows, order: Ints) -> dict[str, Any]:

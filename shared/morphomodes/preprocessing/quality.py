@@ -15,7 +15,7 @@ THICK = 0.15
 
 _FEWEST_JUMPS = 5
 _FEW_CELLS = 50
-_ELONGATED = 1.2
+_ELONGATED, _GROWN = 1.2, 1.3  # ratios of lengths
 _MEASURED = 20_000  # cells
 _SMALL_COVER = 0.15
 _MANY_OUTLIERS = 0.05
@@ -60,13 +60,19 @@ def shape_warnings(quality: Quality, *, solid: bool) -> list[str]:
         warnings.append(
             f"The cells form a thick shell: their distance from the centre varies by {np.median(spread[thick]):.0%} "
             f"of the surface's, and the method assumes under {THICK:.0%}. The modes describe their projection on the "
-            "surface and miss all radial motion. If they are in layers, name the column that says so in `layer_column`."
+            "surface and miss all radial motion. Name a column of layers in `layer_column`, or set `outer_layer`."
         )
     if quality.surface == "sphere" and elongation is not None and elongation > _ELONGATED and not solid:
         warnings.append(
             f"The embryo is {elongation:.2f} times as long on one axis as on another. Projected on a sphere, that "
             "looks like nematic order (degree 2) even if the cells are spread evenly. Set `surface` to ellipsoid. If "
             "the embryo is round, the voxel size is wrong: set `scale`."
+        )
+    small, large = np.quantile(quality.radii, [0.1, 0.9])
+    if large > _GROWN * small:
+        warnings.append(
+            f"The radius changes {large / small:.1f}-fold over the recording. Tables of fields and the flow are in the "
+            "true lengths of each time, but the modes and their spectra are stated for the mean radius."
         )
     if cover.max() < _SMALL_COVER:
         warnings.append(

@@ -9,10 +9,11 @@ from morphomodes.core.compilation import in_threads
 from morphomodes.parameters.preprocessing import PreprocessParameters
 from morphomodes.preprocessing.outliers import off_shell
 from morphomodes.preprocessing.rows import Rows, lengths, slices, spread_over
+from morphomodes.preprocessing.shapes.find import Found
 from morphomodes.preprocessing.sphere import MIN_CELLS
-from morphomodes.sphere.surface import Surface
 
 _SAMPLED_FRAMES, _ENOUGH_CELLS = 8, 50
+_CENTRAL = 0.01  # of the way to the surface
 _SURROUNDED = 0.3  # the mean direction is shorter than this if the cells cover 70% of the sphere
 
 
@@ -33,14 +34,12 @@ class Shell:
     relief: Floats | None = None
 
 
-def to_unit_shell(
-    positions: Floats, rows: Rows, centres: Floats, surface: Surface | None, chosen: PreprocessParameters
-) -> Shell:
+def to_unit_shell(positions: Floats, rows: Rows, centres: Floats, found: Found, chosen: PreprocessParameters) -> Shell:
     """Move each frame's centre to the origin, make its surface round, and scale the mean radius to 1, in place.
 
-    Without a `surface`, each frame's is the sphere at its cells' mean distance.
+    Without a fitted surface, each frame's is the sphere at its cells' mean distance.
     """
-    distances, depths = np.empty(len(positions)), np.empty(len(positions), np.float32)
+    surface, distances, depths = found.surface, np.empty(len(positions)), np.empty(len(positions), np.float32)
 
     def shift(part: slice) -> None:
         positions[part] -= centres.take(rows.frame[part], axis=0)
@@ -54,6 +53,11 @@ def to_unit_shell(
 
     in_threads(shift, slices(len(positions)))
     debris = off_shell(distances, rows, chosen.outlier_fence if chosen.outliers == "fence" else None)
+    if surface is not None and found.families is not None:
+        # A close fit would cast out the cells that leave the surface to gastrulate. Debris never was on it.
+        odd, sizes = np.flatnonzero(debris), np.bincount(found.families)
+        family, shares = found.families[odd], distances[odd] / surface.radius(rows.clock[rows.frame[odd]])
+        debris[odd] = (shares > 1) | (shares < _CENTRAL) | (np.bincount(family, minlength=len(sizes)) == sizes)[family]
     distances[debris] = 0
     counts = rows.counts - rows.count(debris)
     means, squares = (np.bincount(rows.frame, sums) / np.maximum(counts, 1) for sums in (distances, distances**2))

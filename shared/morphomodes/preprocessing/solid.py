@@ -12,8 +12,9 @@ from morphomodes.preprocessing.sphere import MIN_CELLS, main_cloud
 ADVICE = "Set `outer_layer` to analyse the cells on its outside."
 
 _SAMPLED_FRAMES, _ENOUGH_CELLS = 8, 50
-_CORE, _FILLED = 0.5, 0.6  # within this share of the way out, a solid has at least this share of the even density
+_CORE, _FILLED = 0.38, 0.65  # within this share of the way out, a solid has at least this share of the even density
 _LONGEST = 3.5  # over the shortest axis. Beyond that it is a sheet or a rod.
+_BENT = 0.06
 _AROUND = 3.0  # so many cells of the outermost sheet show where the outside is
 
 
@@ -26,22 +27,22 @@ def _rounded(points: Floats) -> tuple[Floats, float]:
 
 
 def is_solid(positions: Floats, rows: Rows) -> bool:
-    """Whether, in most frames, the middle of the cells is about as full as the rest."""
-    solid = []
+    """Whether the middle of the cells is about as full as the rest. A thick cap has cells there too, but is bent."""
+    measures = []
     for frame in map(rows.in_frame, spread_over(len(rows.times), _SAMPLED_FRAMES)):
-        if len(frame) >= _ENOUGH_CELLS:
+        if len(frame) >= _ENOUGH_CELLS and np.ptp(positions[frame], axis=0).all():
             points, elongation = _rounded(positions[frame])
-            # A ball of unit variance along each axis has the radius √5. A cap has cells in its middle too.
-            core = np.mean(lengths(points) < _CORE * np.sqrt(5)) / _CORE**3
-            solid.append(core > _FILLED and elongation < _LONGEST and not _is_bent(points))
-    return 2 * int(np.sum(solid)) > len(solid)
+            reach = lengths(points) / np.sqrt(5)  # the radius of a ball with unit variance along each axis
+            measures.append([np.mean(reach < _CORE) / _CORE**3, elongation, _bend(points[reach < 2])])
+    core, elongation, bend = np.mean(measures or [[0, 0, 0]], axis=0)
+    return bool(core > _FILLED and elongation < _LONGEST and bend < _BENT)
 
 
-def _is_bent(points: Floats) -> bool:
-    """Whether the cells' place along their shortest axis follows from that along the other two."""
-    across, a, b = points[lengths(points) < 4].T
+def _bend(points: Floats) -> float:
+    """How much of the spread along the shortest axis follows from the place along the other two, beyond chance."""
+    across, a, b = points.T
     design = np.column_stack([np.ones(len(a)), a * a, a * b, b * b])
-    return bool(np.var(design @ np.linalg.lstsq(design, across)[0]) > 0.2)
+    return float(np.var(design @ np.linalg.lstsq(design, across)[0])) - 3 / len(a)
 
 
 def outer_layer(table: pl.DataFrame) -> pl.DataFrame:

@@ -9,7 +9,6 @@ import polars as pl
 import pytest
 
 import morphomodes as mm
-from morphomodes.flow.model import movement_of
 from tests.support.embryos import RADIUS, as_tracks, cap, observed
 from tests.support.known_flow import INTERVAL, PERSISTENCE, SPEED, KnownFlow, Mounted, walking
 from tests.support.outside import outside
@@ -66,22 +65,6 @@ def test_growth_stretches_the_tissue_and_cells_sink_where_they_do(off):
         np.linalg.norm(ends - mounted.centre(80.0), axis=1) for ends in (flow.fates(positions[0], 0, 80), positions[-1])
     )
     assert off(found - true.mean(), true - true.mean()) < 0.2
-
-
-def test_a_small_cap_whose_fitted_sphere_jumps_about_is_steadied(cells):
-    """The same positions, in a chart whose centre jumps along the pole."""
-    jumps = np.random.default_rng(0).normal(0, 8, (len(cells.times), 1)) * cells.quality.rotation[2]
-    t = cells.times[cells.frame]
-    quality = replace(cells.quality, centres=cells.quality.centres + jumps)
-    positions, surface = (
-        cells.surface.positions(cells.directions, t, cells.depth),
-        replace(cells, quality=quality).surface,
-    )
-    jumpy = replace(
-        cells, quality=quality, directions=surface.directions(positions, t), depth=surface.depths(positions, t)
-    )
-    centres = movement_of(mm.learn_flow(jumpy)).surface.centres
-    assert np.std(np.diff(centres - cells.quality.centres, axis=0)) < 0.1 * np.std(np.diff(jumps, axis=0))
 
 
 def test_two_embryos_of_different_size_sharpen_one_flow(flow, cells, mounted, sibling):

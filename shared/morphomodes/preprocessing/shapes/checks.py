@@ -42,6 +42,7 @@ def z_scale(surface: Surface, positions: Floats, rows: Rows) -> list[str]:
     steps, evidence = _step_ratio(surface, positions, rows, factor), {"factor": factor}
     # In a true ellipsoid the ratio is 1, and with a wrong voxel size it is the factor.
     told = 0.5 if steps is None else np.log(steps) / np.log(factor)
+    sides = "along the file's x and y as along its z" if factor > 1 else "along the file's z as along its x and y"
     clue = (
         " The cells' own steps are out of proportion in the same way, as a wrong voxel size would make them."
         if told > 0.65
@@ -53,9 +54,9 @@ def z_scale(surface: Surface, positions: Floats, rows: Rows) -> list[str]:
         Notice.of(
             "z-scale",
             "caution" if told < 0.35 else "serious",
-            f"The embryo is {max(factor, 1 / factor):.2f} times as {'short' if factor > 1 else 'long'} along the "
-            f"file's z as across it.{clue} If the embryo is round, z is in other units than x and y, and every length "
-            f"and speed is wrong: multiply the z of `scale` by about {factor:.2g}, or set it to the size of a voxel.",
+            f"The embryo is {max(factor, 1 / factor):.2f} times as long {sides}.{clue} If it is round, z is in other "
+            "units than x and y, and every length and speed is wrong: multiply the z of `scale` by about "
+            f"{factor:.2g}, or set it to the size of a voxel.",
             evidence=evidence if steps is None else evidence | {"step_ratio": steps},
         )
     ]

@@ -39,6 +39,8 @@ class Found(NamedTuple):
     hollow: bool
     """Whether the cells lie on a thin shell, and reach well around it."""
     solid: bool
+    families: Ints | None = None
+    """Of each row, with a surface."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,12 +139,13 @@ def find_surface(
     origins = finder.origins((fit, origins))
     fit = Chooser(finder.cloud(origins, layers, _FITTING), chosen, None).refitted(fit)
     kind: SurfaceKind = "sphere" if fit.degree == SPHERE else "ellipsoid" if fit.degree == ELLIPSOID else "free"
-    return Found(kind, finder.surface(fit, origins), layers, fit.degree > SPHERE and fit.is_hollow, solid)
+    return Found(kind, finder.surface(fit, origins), layers, fit.degree > SPHERE and fit.is_hollow, solid, finder.ranks)
 
 
 def _own_spheres_serve(fit: Fit, spheres: Spheres, chosen: PreprocessParameters) -> bool:
     """Layers at different depths would pull each frame's sphere towards where the inner one lies."""
     if chosen.centring == "per-frame":
         return True
-    precise = chosen.centre is not None or np.nanquantile(spheres.errors, 0.8) < _PRECISE * np.nanmedian(spheres.radii)
+    errors = (spheres.errors / spheres.radii)[np.isfinite(spheres.radii)]
+    precise = chosen.centre is not None or not len(errors) or np.quantile(errors, 0.8) < _PRECISE
     return bool(precise and np.abs(fit.offsets).mean(axis=0).max(initial=0) < _APART * fit.semi_axes.mean())
