@@ -9,7 +9,7 @@ import os
 import platform
 from pathlib import Path
 
-from benchmarks import gradient, served, stages, sums
+from benchmarks import gradient, operations, served, stages, sums
 from morphomodes.core import machine
 
 PARTS = {
@@ -18,6 +18,7 @@ PARTS = {
     "stages": stages.measure,
     "flow": stages.measure_flow,
     "gradient": gradient.measure,
+    "operations": operations.measure,
     "scale": stages.measure_scale,
     "run": served.measure_run,
     "memory": served.measure_memory,

@@ -69,7 +69,7 @@ class LearnParameters(Parameters):
         description="Learn again on this many random halves of the cells, to give each coupling an interval and a "
         "selection frequency: 0, or 4 to 32. Each takes as long as the model itself.",
     )
-    device: Literal["auto", "cpu", "cuda"] = Field("auto", description="Where to compute. auto: CUDA if it is there.")
+    device: Literal["auto", "cpu", "cuda"] = Field("auto", description="Where to compute. auto: CUDA if it is faster.")
     seed: Seed = 0
 
     @model_validator(mode="after")

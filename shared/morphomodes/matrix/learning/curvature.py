@@ -9,17 +9,22 @@ not depend on the number of trajectories. A coarse grid is enough, since it only
 then judges, and the sum is positive semi-definite on any grid.
 """
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor
 
-from morphomodes.matrix.learning.propagation import doublings, exponential, identity, roll_out
+from morphomodes.core.arrays import Floats
+from morphomodes.matrix.learning.evaluation import CPU
+from morphomodes.matrix.learning.propagation import doublings, exponential, identity, roll_out, squarings_for
 
 
 class Curvature:
     """The Hessian of `integral_0^1 sum_r |sqrt(weights) (a_r(t) - data)|^2 dt` over the entries in `rows`.
 
     Trajectory r runs from `starts[r]` for the time `lengths[r]`. Entries are numbered `row * modes + column`, with
-    `row` a position in `rows`. `ridge` is added to the diagonal.
+    `row` a position in `rows`. `ridge` is added to the diagonal. The factors stay on `device`, and all that goes
+    in or comes out is on the CPU.
     """
 
     def __init__(
@@ -31,8 +36,11 @@ class Curvature:
         weights: Tensor,
         intervals: int,
         ridge: float,
+        device: torch.device = CPU,
     ) -> None:
-        propagator, mean = _interval_propagators(matrix / intervals)
+        squarings = squarings_for(matrix / intervals / 16)
+        matrix, rows, starts, lengths, weights = (each.to(device) for each in (matrix, rows, starts, lengths, weights))
+        propagator, mean = _interval_propagators(matrix / intervals, squarings)
         powers = doublings(propagator, intervals)
         begins = torch.arange(intervals, device=matrix.device) / intervals
         states = roll_out(powers, starts @ mean.T, intervals) * (begins[:, None] < lengths)[..., None]
@@ -42,24 +50,26 @@ class Curvature:
         kicks = roll_out(powers, mean.T[rows].contiguous(), intervals)
         self._overlaps = _overlaps(propagator, kicks, 2 * weights / intervals**3)
         self._ridge = ridge
-        self._columns: dict[int, Tensor] = {}
+        self._columns: dict[int, Floats] = {}
 
     def diagonal(self) -> Tensor:
         overlaps, products = self._overlaps.diagonal(dim1=0, dim2=2), self._products.diagonal(dim1=0, dim2=2)
-        return (overlaps.T @ products).flatten() + self._ridge
+        return (overlaps.T @ products).flatten().cpu() + self._ridge
 
-    def column(self, entry: int) -> Tensor:
-        """The second derivatives between one entry and all entries."""
-        if entry not in self._columns:
-            row, column = divmod(entry, len(self._products))
-            self._columns[entry] = (self._overlaps[row].T @ self._products[column]).flatten()
-            self._columns[entry][entry] += self._ridge
-        return self._columns[entry]
+    def columns(self, entries: Sequence[int]) -> list[Floats]:
+        """The second derivatives between each of these entries and all entries."""
+        if new := [entry for entry in entries if entry not in self._columns]:
+            places = (divmod(entry, len(self._products)) for entry in new)
+            made = torch.stack([self._overlaps[row].T @ self._products[column] for row, column in places])
+            for entry, column in zip(new, made.flatten(1).cpu().numpy(), strict=True):
+                column[entry] += self._ridge
+                self._columns[entry] = column
+        return [self._columns[entry] for entry in entries]
 
 
-def _interval_propagators(matrix: Tensor) -> tuple[Tensor, Tensor]:
+def _interval_propagators(matrix: Tensor, squarings: int) -> tuple[Tensor, Tensor]:
     """`exp(matrix)`, and the mean of `exp(s matrix)` for s from 0 to 1, which keeps fast decays in proportion."""
-    mean = exponential(matrix / 16)
+    mean = exponential(matrix / 16, squarings)
     power = mean @ mean
     for _ in range(3):
         mean, power = mean @ (identity(matrix) + power) / 2, power @ power

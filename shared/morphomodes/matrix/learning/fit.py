@@ -24,14 +24,14 @@ class Fit(NamedTuple):
 
     def system(self, problem: Problem, first: Modes) -> System:
         """The model in physical units. Rows that were not learned are exactly those of mass conservation."""
-        scales, learned = problem.scales, problem.free.any(1).cpu().numpy()
-        matrix = self.matrix.cpu().numpy() / problem.span * scales[:, None] / scales
+        scales, learned = problem.scales, problem.free.any(1).numpy()
+        matrix = self.matrix.numpy() / problem.span * scales[:, None] / scales
         matrix[~learned] = continuity_matrix(first)[~learned]
         if self.products is None or self.coefficients is None:
             return System(first.layout, matrix, scales)
-        products = self.products.cpu().numpy().astype(np.int64)
+        products = self.products.numpy().astype(np.int64)
         i, j, k = products.T
-        coefficients = self.coefficients.cpu().numpy() / problem.span * scales[i] / scales[j] / scales[k]
+        coefficients = self.coefficients.numpy() / problem.span * scales[i] / scales[j] / scales[k]
         return System(first.layout, matrix, scales, products, coefficients)
 
 

@@ -85,7 +85,7 @@ def _refit(objective: Objective, entries: Tensor, ties: Tensor, shared: Tensor) 
 
 def _ties(problem: Problem, particle_like: bool) -> tuple[Tensor, Tensor]:
     """The entries of an isotropic matrix, and the orthonormal map (entries, shared values) that fills them."""
-    layout, free = problem.layout, problem.free.cpu().numpy()
+    layout, free = problem.layout, problem.free.numpy()
     position = np.cumsum(free.any(axis=1)) - 1
     entries: list[int] = []
     columns = []

@@ -1,10 +1,12 @@
 """The step from modes to a model."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import torch
 
+from morphomodes.core.errors import LimitError
 from morphomodes.core.progress import Progress, announce, part, silent
 from morphomodes.data.modes import Modes
 from morphomodes.data.provenance import Provenance
@@ -13,9 +15,9 @@ from morphomodes.matrix.diagnostics import diagnose
 from morphomodes.matrix.fingerprints import fingerprint
 from morphomodes.matrix.frame_split import split_frames
 from morphomodes.matrix.learning import forecast
-from morphomodes.matrix.learning.device import choose_device, repeatable
+from morphomodes.matrix.learning.device import choose_device, gpu_is_faster, repeatable
 from morphomodes.matrix.learning.embryos import brought_together
-from morphomodes.matrix.learning.methods import learn_system, null_model, term_limit
+from morphomodes.matrix.learning.methods import learn_system, null_model, term_limit, typical_request
 from morphomodes.matrix.learning.refits import draw_halves, refit
 from morphomodes.matrix.model import Model
 from morphomodes.matrix.results import Diagnostics
@@ -36,13 +38,26 @@ def learn(
     are the fields of `LearnParameters`, such as `method`, `max_terms`, `forecast_test` and `refits`.
     """
     chosen = LearnParameters.resolve(parameters, options)
+    given = [modes] if isinstance(modes, Modes) else list(modes) if isinstance(modes, Iterator) else modes
+    try:
+        return _learn(given, chosen, progress)
+    except torch.OutOfMemoryError:
+        if chosen.device != "auto":
+            raise LimitError("The GPU ran out of memory. Free it of other work, or set `device` to 'cpu'.") from None
+    return _learn(given, chosen.model_copy(update={"device": "cpu"}), progress)
+
+
+def _learn(modes: Sequence[Modes], chosen: LearnParameters, progress: Progress) -> Model:
     device = choose_device(chosen.device)
-    embryos, warnings = brought_together([modes] if isinstance(modes, Modes) else modes, chosen)
+    embryos, warnings = brought_together(modes, chosen)
     first, splits = embryos[0], [split_frames(embryo, chosen) for embryo in embryos]
-    chosen = chosen.model_copy(update={"device": device.type, "max_terms": term_limit(first.layout, chosen)})
+    max_terms = term_limit(first.layout, chosen)
     share = 0.95 / (1 + chosen.forecast_test + chosen.refits)
 
     with repeatable():
+        if chosen.device == "auto" and device == "cuda":
+            device = "cuda" if gpu_is_faster(typical_request(embryos, chosen), chosen.refits) else "cpu"
+        chosen = chosen.model_copy(update={"device": device, "max_terms": max_terms})
         # Prepared first, so that data which allows no such test is refused before the long work.
         cuts = [forecast.cut(embryo, chosen) for embryo in embryos if chosen.forecast_test]
         halves = draw_halves(embryos, chosen)

@@ -11,8 +11,11 @@ from morphomodes.core.progress import Progress, silent
 from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
 from morphomodes.matrix.frame_split import split_frames
+from morphomodes.matrix.learning.device import accelerator
+from morphomodes.matrix.learning.evaluation import Evaluator, Request
 from morphomodes.matrix.learning.fit import Fit
-from morphomodes.matrix.learning.isotropic import fit_isotropic, symmetrised
+from morphomodes.matrix.learning.isotropic import damped_start, fit_isotropic, symmetrised
+from morphomodes.matrix.learning.objective import Objective
 from morphomodes.matrix.learning.paper import fit_paper
 from morphomodes.matrix.learning.problem import Problem, pose
 from morphomodes.matrix.learning.quadratic import fit_quadratic
@@ -46,22 +49,36 @@ def term_limit(layout: Layout, chosen: LearnParameters) -> int | None:
     return chosen.max_terms
 
 
-def learn_system(embryos: Sequence[Modes], chosen: LearnParameters, progress: Progress) -> Learned:
+def learn_system(
+    embryos: Sequence[Modes], chosen: LearnParameters, progress: Progress, evaluate: Evaluator | None = None
+) -> Learned:
     """Fit embryos that share their degrees and radius, on the device that `chosen` names."""
-    splits = [split_frames(embryo, chosen) for embryo in embryos]
-    scales = (mad_scales if chosen.method == "paper" else rms_scales)(embryos, splits)
-    problem = pose(embryos, splits, scales, chosen)
+    gpu = accelerator(chosen.device)
+    problem = _posed(embryos, chosen, evaluate or (gpu.alone() if gpu else Evaluator()))
     fit = _fit(problem, embryos[0], chosen, progress) if len(problem.rows) else Fit(problem.fixed)
     system = fit.system(problem, embryos[0])
     if chosen.method == "isotropic":
         system = symmetrised(system)
-    return Learned(system, problem.free.cpu().numpy(), list(fit.size_curve), fit.warnings)
+    return Learned(system, problem.free.numpy(), list(fit.size_curve), fit.warnings)
 
 
 def null_model(learned: System, embryos: Sequence[Modes], chosen: LearnParameters) -> System:
     """The isotropic model of the frames that `learned` was fitted to."""
     isotropic = chosen.model_copy(update={"method": "isotropic"})
     return learned if chosen == isotropic else learn_system(embryos, isotropic, silent).system
+
+
+def typical_request(embryos: Sequence[Modes], chosen: LearnParameters) -> Request:
+    """A loss and a matrix like those that a fit of these embryos evaluates a thousand times."""
+    problem = _posed(embryos, chosen, Evaluator())
+    matrix = damped_start(problem)
+    return Request(Objective.around(problem, matrix, problem.data[0]).with_shots(matrix).loss, matrix, True)
+
+
+def _posed(embryos: Sequence[Modes], chosen: LearnParameters, evaluate: Evaluator) -> Problem:
+    splits = [split_frames(embryo, chosen) for embryo in embryos]
+    scales = (mad_scales if chosen.method == "paper" else rms_scales)(embryos, splits)
+    return pose(embryos, splits, scales, chosen, evaluate)
 
 
 def _fit(problem: Problem, first: Modes, chosen: LearnParameters, progress: Progress) -> Fit:

@@ -6,6 +6,7 @@ firmly, and fade as the model comes to explain the data: they do not bias a syst
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import exp, inf
 from typing import Self
 
@@ -14,6 +15,7 @@ from torch import Tensor
 
 from morphomodes.matrix.learning import pruning
 from morphomodes.matrix.learning.curvature import Curvature
+from morphomodes.matrix.learning.losses import PenalisedLoss
 from morphomodes.matrix.learning.problem import Problem
 from morphomodes.matrix.learning.propagation import identity, roll_out, summed_covariance
 
@@ -25,7 +27,6 @@ SHOOTING = 1.0
 
 _EXACT = 1e-10  # a squared relative error that counts as none: the data is rounded, and may have been interpolated
 _SHARED = 0.1  # this much of the mean misfit is added to each field's, so that no one field takes all the weight
-_INSTABILITY_WEIGHT, _HARMLESS_GAIN = 0.01, 10.0
 _SAMPLING_SHARE, _SAMPLING_CAP = 0.25, 5.0  # of the sampling variance, and in misfits
 
 
@@ -80,24 +81,25 @@ class Objective:
             variance = variance + torch.minimum(_SAMPLING_SHARE * sampling, _SAMPLING_CAP * self.missed)
         return variance * len(self.starts)
 
+    @cached_property
+    def loss(self) -> PenalisedLoss:
+        problem, nodes = self.problem, self.problem.steps + 1
+        return PenalisedLoss(
+            problem.steps,
+            problem.data[:nodes],
+            problem.training[:nodes],
+            self.weights,
+            self.starts,
+            torch.diag(self.disturbance),
+            problem.free,
+            self.ridge if isinstance(self.ridge, Tensor) else self.weights.new_tensor(self.ridge),
+            None if self.margin is None else exp(self.margin / 2),
+            problem.shots if self.shooting else None,
+            self.weights.new_tensor(self.shooting),
+        )
+
     def __call__(self, matrix: Tensor) -> Tensor:
-        powers = self.problem.powers(matrix, self.problem.steps + 1)
-        loss = self.misfit(roll_out(powers, self.starts, self.problem.steps + 1)) + self.penalty(matrix, powers)
-        return loss + self.shot_misfit(self.problem.shots.path(powers)) if self.shooting else loss
-
-    def shot_misfit(self, path: Tensor) -> Tensor:
-        return self.shooting * self.problem.shots.distances(path) @ self.weights
-
-    def misfit(self, path: Tensor) -> Tensor:
-        distances = (path - self.problem.data[: len(path)]).square() @ self.weights
-        return (distances * self.problem.training[: len(path)]).sum()
-
-    def penalty(self, matrix: Tensor, powers: list[Tensor]) -> Tensor:
-        spread = summed_covariance(powers, torch.diag(self.disturbance)).diagonal() @ self.weights
-        penalty: Tensor = spread * ((self.problem.steps + 1) / 2 ** len(powers))
-        if self.margin is not None:
-            penalty = penalty + _INSTABILITY_WEIGHT * _instability(powers[-1][1:, 1:] * exp(self.margin / 2))
-        return penalty + (self.ridge * (matrix * self.problem.free).square()).sum()
+        return self.problem.evaluate(self.loss, matrix)
 
     def curvature(self, matrix: Tensor) -> Curvature:
         problem = self.problem
@@ -107,7 +109,9 @@ class Objective:
             starts = torch.cat([starts, problem.shots.data[0] * (self.shooting / problem.shots.each) ** 0.5])
             lengths = torch.cat([lengths, problem.shots.lengths.double() / problem.steps])
         weights, ridge = self.weights * problem.steps, 2 * (RIDGE + DAMPING)
-        return Curvature(matrix, problem.rows, starts, lengths, weights, problem.intervals, ridge)
+        return Curvature(
+            matrix, problem.rows, starts, lengths, weights, problem.intervals, ridge, problem.evaluate.device
+        )
 
     def hessian(self, matrix: Tensor, entries: Tensor) -> Tensor:
         return pruning.block(self.curvature(matrix), entries)
@@ -144,15 +148,6 @@ def criterion(problem: Problem, path: Tensor, shot_misfits: Tensor, terms: int) 
 def comparable(loss: Tensor) -> float:
     """A loss as a number that sorts last if the model overflowed."""
     return float(loss.nan_to_num(inf, inf))
-
-
-def _instability(half_span: Tensor) -> Tensor:
-    """A smooth penalty on the propagator's size after 4 to 64 spans. Eigenvectors would not survive pruning."""
-    propagator, norms = half_span, []
-    for _ in range(7):
-        propagator = propagator @ propagator
-        norms.append(propagator.square().sum())
-    return torch.log1p(torch.stack(norms[2:]) / (_HARMLESS_GAIN**2 * len(propagator))).square().sum()
 
 
 def _fitted_starts(problem: Problem, matrix: Tensor, weights: Tensor, missed: Tensor) -> Tensor:

@@ -21,9 +21,9 @@ from morphomodes.matrix.learning.curvature import Curvature
 from morphomodes.matrix.learning.descent import adam, bfgs
 from morphomodes.matrix.learning.fit import Fit, size_curve
 from morphomodes.matrix.learning.isotropic import damped_start
+from morphomodes.matrix.learning.losses import PlainLoss
 from morphomodes.matrix.learning.objective import comparable
 from morphomodes.matrix.learning.problem import Problem
-from morphomodes.matrix.learning.propagation import roll_out
 
 _WINDOWS = (0.25, 0.5, 0.75, 1.0)  # shares of the training frames
 _CYCLES = ((0.0, 0.7), (0.7, 0.8), (0.8, 0.9))  # each cycle's part of the work
@@ -41,33 +41,34 @@ class Window:
     """The last part of each embryo's training nodes, followed by its validation nodes."""
 
     problem: Problem
-    data: Tensor
-    training: Tensor
-    validation: Tensor
-    weights: Tensor
-    """(modes,): 1 for scaled data. Other weights undo the scaling."""
+    training: PlainLoss
+    validation: PlainLoss
 
     @classmethod
     def last(cls, problem: Problem, share: float, weights: Tensor) -> Self:
+        """`weights` (modes,) are 1 for scaled data. Others undo the scaling."""
         steps = problem.training.sum(0) - 1
         first = (steps - (share * steps).ceil()).long()
         nodes = first + torch.arange(len(problem.data) - int(first.min()), device=first.device)[:, None]
         inside, nodes = nodes < len(problem.data), nodes.clamp(max=len(problem.data) - 1)
         data = problem.data.take_along_dim(nodes[..., None], 0)
         training, validation = (mask.gather(0, nodes) * inside for mask in (problem.training, problem.validation))
-        return cls(problem, data, training, validation if validation.any() else training, weights)
 
-    def loss(self, matrix: Tensor, nodes: Tensor) -> Tensor:
-        """The mean squared distance on these nodes, of the solution from the window's first node."""
-        count = int(nodes.any(1).nonzero()[-1]) + 1
-        path = roll_out(self.problem.powers(matrix, count), self.data[0], count)
-        return ((path - self.data[:count]).square() @ self.weights * nodes[:count]).sum() / nodes.sum()
+        def on(mask: Tensor) -> PlainLoss:
+            count = int(mask.any(1).nonzero()[-1]) + 1
+            return PlainLoss(problem.steps, data[:count], mask[:count], weights)
+
+        return cls(problem, on(training), on(validation if validation.any() else training))
+
+    def loss(self, matrix: Tensor, nodes: PlainLoss) -> Tensor:
+        return self.problem.evaluate(nodes, matrix)
 
     def curvature(self, matrix: Tensor) -> Curvature:
         """The Hessian of the training loss, damped in proportion to that loss."""
-        problem, lengths = self.problem, (self.training.sum(0) - 1) / self.problem.steps
-        weights, damping = self.weights / lengths.sum(), 1e-3 * float(self.loss(matrix, self.training))
-        return Curvature(matrix, problem.rows, self.data[0], lengths, weights, problem.intervals, damping)
+        problem, training = self.problem, self.training
+        lengths, device = (training.nodes.sum(0) - 1) / problem.steps, problem.evaluate.device
+        weights, damping = training.weights / lengths.sum(), 1e-3 * float(self.loss(matrix, training))
+        return Curvature(matrix, problem.rows, training.data[0], lengths, weights, problem.intervals, damping, device)
 
 
 def fit_paper(problem: Problem, unscaled: Tensor, max_terms: int, threshold: float | None, progress: Progress) -> Fit:

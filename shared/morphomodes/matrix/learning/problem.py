@@ -13,6 +13,7 @@ from morphomodes.core.arrays import Floats
 from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
 from morphomodes.matrix.frame_split import FrameSplit
+from morphomodes.matrix.learning.evaluation import CPU, Evaluator
 from morphomodes.matrix.learning.propagation import doublings, exponential, roll_out
 from morphomodes.matrix.learning.shooting import Shots
 from morphomodes.matrix.system import continuity_matrix
@@ -45,6 +46,7 @@ class Problem:
     """(modes, modes): True where an entry may be learned. Elsewhere the matrix is `fixed`."""
     sampling: Tensor | None
     """(modes,): the variance of the start between halves of the cells, if that is known."""
+    evaluate: Evaluator
 
     @cached_property
     def fixed(self) -> Tensor:
@@ -90,7 +92,7 @@ class Problem:
         return lambda values: self.fixed.flatten().scatter(0, places, values).view(size, size)
 
     def tensor(self, array: Floats) -> Tensor:
-        return _rounded(array, self.data.device)
+        return _rounded(array)
 
     def powers(self, matrix: Tensor, nodes: int) -> list[Tensor]:
         """The powers of one step's propagator that reach this many nodes."""
@@ -117,9 +119,11 @@ class Problem:
         return self.relative @ self.shots.distances(self.shots.path(self.powers(matrix, self.steps + 1)))
 
 
-def pose(embryos: Sequence[Modes], splits: Sequence[FrameSplit], scales: Floats, chosen: LearnParameters) -> Problem:
+def pose(
+    embryos: Sequence[Modes], splits: Sequence[FrameSplit], scales: Floats, chosen: LearnParameters, evaluate: Evaluator
+) -> Problem:
     """The problem for embryos that share their degrees and their radius."""
-    layout, device = embryos[0].layout, torch.device(chosen.device)
+    layout = embryos[0].layout
     spans = [float(np.ptp(modes.times[own.training])) for modes, own in zip(embryos, splits, strict=True)]
     span, steps = max(spans), _steps(embryos, splits, spans)
     data, training, validation = _on_grid(embryos, splits, span / steps, 2 * steps + 1)
@@ -139,23 +143,24 @@ def pose(embryos: Sequence[Modes], splits: Sequence[FrameSplit], scales: Floats,
         scales,
         span,
         steps,
-        _rounded(np.round(data / scales, 7), device),
-        _rounded(training, device),
-        _rounded(validation, device),
-        _rounded(relative, device),
-        _rounded(conserving, device),
-        torch.tensor(free, device=device),
-        None if sampling is None else _rounded(np.round(sampling * present / scales**2, 9), device),
+        _rounded(np.round(data / scales, 7)),
+        _rounded(training),
+        _rounded(validation),
+        _rounded(relative),
+        _rounded(conserving),
+        torch.from_numpy(free),
+        None if sampling is None else _rounded(np.round(sampling * present / scales**2, 9)),
+        evaluate,
     )
 
 
-def _rounded(array: Floats, device: torch.device) -> Tensor:
+def _rounded(array: Floats) -> Tensor:
     """A float64 tensor of the values to seven digits.
 
     Choosing entries is chaotic: the last bit of the data can change the choice. A change of units changes only such
     bits of the scaled data, so after this rounding it changes nothing.
     """
-    return torch.tensor(array.astype(np.float32), dtype=torch.float64, device=device)
+    return torch.tensor(array.astype(np.float32), dtype=torch.float64, device=CPU)
 
 
 def _steps(embryos: Sequence[Modes], splits: Sequence[FrameSplit], spans: Sequence[float]) -> int:

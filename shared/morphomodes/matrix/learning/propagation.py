@@ -1,25 +1,36 @@
 """Solutions of `da/dt = M a` on even steps: one matrix exponential, and its powers by doubling."""
 
+from functools import cache
 from math import ceil, factorial, isfinite, log2
 
 import torch
 from torch import Tensor
 
-_TAYLOR = [[1 / factorial(4 * block + power) for power in range(4)] for block in range(3)]
+
+@cache
+def _taylor(device: torch.device) -> Tensor:
+    coefficients = [[1 / factorial(4 * block + power) for power in range(4)] for block in range(3)]
+    return torch.tensor(coefficients, dtype=torch.float64, device=device)
 
 
-def exponential(matrix: Tensor) -> Tensor:
+def squarings_for(matrix: Tensor) -> int:
+    """How often the matrix must be halved for its Taylor polynomial to be exact."""
+    norm = float(matrix.detach().abs().sum(0).max())
+    return min(ceil(log2(norm / 0.4)), 60) if isfinite(norm) and norm > 0.4 else 0
+
+
+def exponential(matrix: Tensor, squarings: int | None = None) -> Tensor:
     """`exp(matrix)` to rounding error: a Taylor polynomial of degree 12 in five products, then squaring.
 
     The gradient of `torch.linalg.matrix_exp` exponentiates a matrix of twice the size, and costs several times this.
+    Given the `squarings`, it need not wait for a GPU to tell the matrix's size.
     """
-    norm = float(matrix.detach().abs().sum(0).max())
-    squarings = min(ceil(log2(norm / 0.4)), 60) if isfinite(norm) and norm > 0.4 else 0
-    first = matrix * 0.5**squarings
+    squarings = squarings_for(matrix) if squarings is None else squarings
+    first = matrix * 0.5**squarings if squarings else matrix
     second = first @ first
     fourth = second @ second
     powers = torch.stack([identity(matrix), first, second, second @ first])
-    low, middle, high = (matrix.new_tensor(_TAYLOR) @ powers.flatten(1)).view(3, *matrix.shape)
+    low, middle, high = (_taylor(matrix.device) @ powers.flatten(1)).view(3, *matrix.shape)
     result = torch.addmm(low, fourth, torch.addmm(middle, fourth, high.add(fourth, alpha=1 / factorial(12))))
     for _ in range(squarings):
         result = result @ result

@@ -90,10 +90,10 @@ def _refined(model: Polynomial, progress: Progress, *, penalised: bool) -> Polyn
             report("fitting the quadratic model", 0.0)
             trial = replace(start, values=values)
             if not penalised:
-                return objective.misfit(trial.path(nodes, substeps))
+                return objective.loss.misfit(trial.path(nodes, substeps))
             path, shots = trial.path_and_shots(nodes, substeps)
-            penalty = objective.penalty(trial.matrix, problem.powers(trial.matrix, nodes))
-            return objective.misfit(path) + objective.shot_misfit(shots) + penalty
+            penalty = objective.loss.penalty(trial.matrix, problem.powers(trial.matrix, nodes))
+            return objective.loss.misfit(path) + objective.loss.shot_misfit(shots) + penalty
 
         descent = bfgs(loss, start.values, pruning.solver(hessian), 1e-3)
         return replace(start, values=last(descent, start.values, _ITERATIONS))
@@ -109,7 +109,7 @@ def _refined(model: Polynomial, progress: Progress, *, penalised: bool) -> Polyn
 
     model = fitted(model, curvature(model), part(progress, 0.0, 0.5))
     hessian = curvature(model)
-    price = base_price(problem) * min(float(objective.misfit(model.path(nodes, substeps))), 1.0)
+    price = base_price(problem) * min(float(objective.loss.misfit(model.path(nodes, substeps))), 1.0)
     values = pruning.prune(hessian, model.values, len(model.values), price, spared=model.linear & penalised)
     kept = values != 0
     pruned = fitted(replace(model, values=values).only(kept), hessian[kept][:, kept], part(progress, 0.5, 1.0))

@@ -5,6 +5,7 @@ kind, so refits on halves scatter as refits on new embryos would. Each refit cho
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from morphomodes.core.arrays import Floats
 from morphomodes.core.errors import DataError
 from morphomodes.core.progress import Progress
 from morphomodes.data.modes import Modes
+from morphomodes.matrix.learning.device import accelerator
+from morphomodes.matrix.learning.evaluation import BATCH, Evaluator
 from morphomodes.matrix.learning.methods import learn_system
 from morphomodes.parameters.learning import LearnParameters
 
@@ -37,12 +40,23 @@ def draw_halves(embryos: Sequence[Modes], chosen: LearnParameters) -> list[list[
 
 
 def refit(draws: Sequence[Sequence[Modes]], chosen: LearnParameters, progress: Progress) -> Floats | None:
-    """The matrices (refits, modes, modes), or None if no halves were drawn."""
-    matrices = []
-    for index, halves in enumerate(draws):
+    """The matrices (refits, modes, modes), or None if no halves were drawn. A GPU takes several at once."""
+    matrices: list[Floats] = []
+    gpu, done = accelerator(chosen.device), [0.0] * len(draws)
 
-        def report(_: str, done: float, index: int = index) -> None:
-            progress(f"refit {index + 1} of {len(draws)} on resampled cells", (index + done) / len(draws))
+    def report() -> None:
+        progress(f"refit {len(matrices) + 1} of {len(draws)} on resampled cells", sum(done) / len(draws))
 
-        matrices.append(learn_system(halves, chosen, report).system.matrix)
+    def fit(index: int, evaluate: Evaluator | None) -> Floats:
+        def note(_: str, share: float) -> None:
+            done[index] = share
+            if gpu is None:  # otherwise this is not the caller's thread
+                report()
+
+        matrix = learn_system(draws[index], chosen, note, evaluate).system.matrix
+        done[index] = 1.0
+        return matrix
+
+    while left := range(len(matrices), len(draws)):
+        matrices += gpu.together([partial(fit, each) for each in left[:BATCH]], report) if gpu else [fit(left[0], None)]
     return np.array(matrices) if matrices else None

@@ -4,12 +4,15 @@ It has no local minima and finds a system that the data determines at once. On o
 to diverge, so it only ever proposes a start for the trajectory loss.
 """
 
+from collections.abc import Sequence
 from math import log
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from morphomodes.core.arrays import Floats
 from morphomodes.matrix.learning import pruning
 from morphomodes.matrix.learning.problem import Problem
 
@@ -29,15 +32,15 @@ class Gram:
     def __init__(self, design: Tensor) -> None:
         self.design = design
         self._diagonal = 2 * design.square().sum(0)
-        self._columns: dict[int, Tensor] = {}
+        self._columns: dict[int, Floats] = {}
 
     def diagonal(self) -> Tensor:
         return self._diagonal
 
-    def column(self, entry: int) -> Tensor:
-        if entry not in self._columns:
-            self._columns[entry] = 2 * self.design[:, entry] @ self.design
-        return self._columns[entry]
+    def columns(self, entries: Sequence[int]) -> list[Floats]:
+        for entry in set(entries) - self._columns.keys():
+            self._columns[entry] = (2 * self.design[:, entry] @ self.design).numpy()
+        return [self._columns[entry] for entry in entries]
 
 
 def window(problem: Problem) -> int:
@@ -85,6 +88,7 @@ def sparse_rows(problem: Problem, design: Tensor, targets: Tensor, allowed: Tens
     return coefficients
 
 
+@np.errstate(all="ignore")
 def _relevant(gram: Gram, target: Tensor, allowed: Tensor, chosen: Tensor, noise: float) -> Tensor:
     """A second opinion on the `chosen` and the `allowed` terms, by sparse Bayesian learning (Tipping 2001).
 
@@ -94,14 +98,14 @@ def _relevant(gram: Gram, target: Tensor, allowed: Tensor, chosen: Tensor, noise
     pool: Tensor = torch.unique(torch.cat([chosen, allowed.nonzero()[:, 0]]))
     design = gram.design[:, pool]
     design = design / design.norm(dim=0).clamp(min=1e-300)
-    normal, pull = design.T @ design / noise, target @ design / noise
-    variances = torch.full_like(pull, float(target @ target) / len(pool))
+    normal, pull = (design.T @ design / noise).numpy(), (target @ design / noise).numpy()
+    variances = np.full_like(pull, float(target @ target) / len(pool))
     for _ in range(40):
-        covariance = torch.cholesky_inverse(pruning.factor(normal + torch.diag(1 / variances)))
-        determined = (1 - covariance.diagonal() / variances).clamp(min=1e-12)
-        variances = ((covariance @ pull).square() / determined).clamp(min=1e-6 * noise)
-    ranked = variances.argsort(descending=True, stable=True)[: len(chosen)]
-    return pool[ranked[variances[ranked] > noise]]
+        covariance = pruning.inverse(normal + np.diag(1 / variances)).numpy()
+        determined = np.maximum(1 - covariance.diagonal() / variances, 1e-12)
+        variances = np.maximum((covariance @ pull) ** 2 / determined, 1e-6 * noise)
+    ranked = np.argsort(-variances, kind="stable")[: len(chosen)]
+    return pool[torch.from_numpy(ranked[variances[ranked] > noise])]
 
 
 def _stepwise(gram: Gram, target: Tensor, allowed: Tensor, share: float, chosen: Tensor) -> _Row:

@@ -4,8 +4,7 @@ One trajectory can be fitted by a matrix that amplifies whatever it misses, and 
 a few frames later. These trajectories make such a matrix pay.
 """
 
-from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import torch
 from torch import Tensor
@@ -16,8 +15,7 @@ _SHOTS, _FEWEST = 16, 4  # in all, and for each embryo
 _LATEST, _CROWDING = 0.9, 1.5  # early starts lie closer together: they run longest, from where the data changes most
 
 
-@dataclass(frozen=True, eq=False)
-class Shots:
+class Shots(NamedTuple):
     """The later trajectories of all embryos. To save time, they meet the data only at every `stride`th node."""
 
     data: Tensor
