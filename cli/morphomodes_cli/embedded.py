@@ -117,8 +117,10 @@ def whole_platform(
 def _alone(settings: Settings) -> Iterator[None]:
     """A queue in memory belongs to one process. The lock dies with that process, however it ends."""
     settings.data.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if (lock := settings.data / "serve.lock").exists() and lock.stat().st_size:  # locking would empty it
+        raise Conflict(f"{lock} is not a server's lock, which is empty. Move it, or choose another --data.")
     try:
-        held = FileLock(settings.data / "serve.lock", timeout=0).acquire()
+        held = FileLock(lock, timeout=0).acquire()
     except Timeout:
         raise Conflict(f"Another server is using {settings.data}. Stop it, or choose another --data.") from None
     with held:

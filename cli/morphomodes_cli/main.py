@@ -9,7 +9,7 @@ import typer
 
 from morphomodes.core.errors import MorphomodesError
 from morphomodes.core.version import __version__
-from morphomodes_cli import flow, inspect, operate, remote, run, simulate, stopping, terminal, users
+from morphomodes_cli import doctor, flow, inspect, operate, remote, run, simulate, stopping, terminal, users
 from morphomodes_cli.help import SectionedCommand, SectionedGroup
 
 FAILED, WRONG_USAGE, SERVER_TROUBLE = 1, 2, 3
@@ -37,7 +37,15 @@ _PANELS = {
         *(remote.upload, remote.submit, remote.list_items, remote.status, remote.logs),
         *(remote.cancel, remote.retry, remote.download, remote.delete),
     ),
-    "Operate a server": (operate.serve, operate.api, operate.worker, operate.migrate, operate.backup, operate.restore),
+    "Operate a server": (
+        operate.serve,
+        operate.api,
+        operate.worker,
+        operate.migrate,
+        operate.backup,
+        operate.restore,
+        doctor.doctor,
+    ),
 }
 for _panel, _commands in _PANELS.items():
     for _command in _commands:

@@ -12,7 +12,7 @@ import pytest
 
 import morphomodes as mm
 from tests.support.disks import contents, full_after
-from tests.support.site import QUICK, morphomodes, small_embryo
+from tests.support.site import QUICK, morphomodes, running_site, small_embryo
 
 
 @pytest.fixture(scope="module")
@@ -154,3 +154,18 @@ def test_a_second_hangup_does_not_stop_the_tidying_and_nohup_is_respected(inheri
     )
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (status, f"tidied{os.linesep}")
+
+
+@pytest.mark.slow
+def test_a_server_leaves_alone_what_else_is_in_its_data_folder(tmp_path):
+    mine = {"scratch/morphomodes-worker-logs/monday.txt": b"mine", "objects/uploads/mine": b"mine"}
+    for name, content in mine.items():
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).write_bytes(content)
+    with running_site(tmp_path, ["coarsen"]):
+        pass
+    assert mine.items() <= contents(tmp_path).items()
+    (tmp_path / "serve.lock").write_text("mine")
+    with pytest.raises(mm.MorphomodesError, match=r"serve\.lock"), running_site(tmp_path, ()):
+        pass
+    assert (tmp_path / "serve.lock").read_text() == "mine"

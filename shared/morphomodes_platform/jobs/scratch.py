@@ -12,23 +12,22 @@ from filelock import FileLock, Timeout
 from morphomodes_platform.settings import Settings
 
 
-def _root(settings: Settings) -> Path:
+def root(settings: Settings) -> Path:
     default = Path(tempfile.gettempdir()) if settings.s3_endpoint else settings.data / "scratch"
     return (settings.scratch or default).resolve()
 
 
 def remove_abandoned(settings: Settings) -> None:
-    for folder in _root(settings).glob("morphomodes-worker-*/"):
+    for folder in root(settings).glob(f"morphomodes-worker-{'[0-9a-f]' * 16}/"):
         with suppress(Timeout, OSError), _lock(folder):
             _remove(folder)
 
 
 @contextmanager
 def working_space(settings: Settings) -> Iterator[Path]:
-    root = _root(settings)
-    root.mkdir(parents=True, exist_ok=True)
+    root(settings).mkdir(parents=True, exist_ok=True)
     remove_abandoned(settings)
-    folder = root / f"morphomodes-worker-{secrets.token_hex(8)}"
+    folder = root(settings) / f"morphomodes-worker-{secrets.token_hex(8)}"
     with _lock(folder):
         folder.mkdir(mode=0o700)
         try:

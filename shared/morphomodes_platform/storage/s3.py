@@ -62,10 +62,13 @@ class S3Store:
                 if error.code not in ("BucketAlreadyOwnedByYou", "BucketAlreadyExists"):
                     raise
 
-    def check(self) -> None:
+    def has_bucket(self) -> bool:
         with _translated():
-            if not self._client.bucket_exists(bucket_name=self._bucket):
-                raise Unavailable(f"The object store has no bucket {self._bucket}. Run: morphomodes migrate")
+            return self._client.bucket_exists(bucket_name=self._bucket)
+
+    def check(self) -> None:
+        if not self.has_bucket():
+            raise Unavailable(f"The object store has no bucket {self._bucket}. Run: morphomodes migrate")
 
     def write(self, key: str, chunks: Iterable[bytes]) -> None:
         with _translated():
