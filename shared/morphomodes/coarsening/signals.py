@@ -28,7 +28,7 @@ _ROUGHNESS = 0.02  # in cells, times (l(l+1))^1.5
 def signals_of(cells: Cells, names: Sequence[str] | None) -> dict[str, Floats]:
     """A column that nobody named as a signal, such as one added to a table by hand, is none."""
     if names is None:
-        named = cells.provenance.get("read", {}).get("signals") or ["signal"] * (
+        named = cells.provenance.get("read", {}).get("signals") or ["reporter"] * (
             "simulate_gastrula" in cells.provenance
         )
         return {name: column for name, column in cells.columns.items() if name in named}

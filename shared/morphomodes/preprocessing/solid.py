@@ -61,4 +61,6 @@ def outer_layer(table: pl.DataFrame) -> pl.DataFrame:
 
     outer = np.empty(len(table), bool)
     outer[rows.by_frame] = np.concatenate(in_threads(outside, range(len(rows.times))))
-    return table.filter(table.select(pl.lit(pl.Series(outer)).mean().over("track_id") > 0.5).to_series())
+    return table.filter(
+        table.select("track_id", outer=outer).select(pl.col("outer").mean().over("track_id") > 0.5)["outer"]
+    )

@@ -60,5 +60,7 @@ def _start_beside_a_sister(starts: Ints, rows: Rows, directions: Floats) -> bool
         if len(everyone := directions[rows.in_frame(frame)]) > _AROUND:
             tree = KDTree(everyone)
             distances, around = tree.query(directions[starts[rows.frame[starts] == frame]], _AROUND + 1)
-            near += list(distances[:, 1] < np.median(tree.query(everyone[around[:, 2:]], [2])[0], axis=(1, 2)))
+            usual = np.median(tree.query(everyone[around[:, 2:]], [2])[0], axis=(1, 2))
+            at_random = distances[:, -1] * np.sqrt(np.log(2) / _AROUND)  # for neighbours that are close pairs too
+            near += list(distances[:, 1] < np.maximum(usual, at_random))
     return len(near) >= _AROUND and np.mean(near) > _MOSTLY

@@ -34,6 +34,7 @@ UNSUITABLE = {
     "a rod": (as_tracks(box(900, 80, 80)), "not spherical"),
     "a tilted plane": (as_tracks(box(600, 600, 1) @ [[1, 0, 1], [0, 1, 1], [0, 0, 0]]), "flat, not spherical"),
     "a bent sheet": (as_tracks(bent_sheet()), "cover only"),
+    "two embryos": (as_tracks(np.hstack([embryo(), np.add(embryo(), [500, 0, 0])])), "several embryos"),
     "one point": (as_tracks(np.ones((10, 50, 3)) * np.arange(10)[:, None, None]), "not spherical"),
     "empty": (mm.Tracks(as_tracks(embryo()).table.clear()), "empty"),
     "four frames": (as_tracks(embryo(frames=4)), "too few frames: 4"),

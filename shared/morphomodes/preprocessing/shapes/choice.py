@@ -52,7 +52,7 @@ class Chooser:
 
     def _is_better(self, fit: Fit, simpler: Fit, share: float = 1.0) -> bool:
         losses, rival = (each.hidden_losses(each.freedom, held=self.held) for each in (fit, simpler))
-        margin = max(_NEARER * rival.sum(), _SLIGHT * simpler.semi_axes.mean(), simpler.doubt)
+        margin = max(_NEARER * rival.sum(), _SLIGHT * simpler.size, simpler.doubt)
         return _is_sound(fit) and clearly_less(losses, rival, share * _CLEAR, share * margin)
 
     @property
@@ -67,7 +67,7 @@ class Chooser:
             if (stiffened := fit.stiffened(open_axes, held=self.held)).freedom == fit.freedom:
                 break
             fit = stiffened.settled(held=self.held)
-        if fit.doubt < _SLIGHT * fit.semi_axes.mean():
+        if fit.doubt < _SLIGHT * fit.size:
             return fit
         still = replace(fit, freedom=fit.freedom._replace(drift=0, change=0)).settled(held=self.held)
         losses, rival = (each.hidden_losses(each.freedom, held=self.held) for each in (fit, still))

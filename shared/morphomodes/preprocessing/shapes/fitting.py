@@ -25,7 +25,8 @@ _VIEWS = 4  # a cell keeps its depth for long, so all its frames count as this m
 _MOST_STEPS, _SETTLED, _LONGEST_STEP = 30, 0.03, 0.3
 _EXACT = 1e-7
 _PATCH = 0.012  # of the radius
-_THICKEST = 0.22  # the scatter of a hollow shell, over its shortest semi-axis
+_LARGEST = 3.0
+_THICKEST = 0.27  # of a hollow shell's shortest semi-axis: 95% of its cells lie this near to it
 _AROUND = 0.7  # the mean direction is shorter than this if the cells, over time, cover 30% of the surface
 
 
@@ -101,13 +102,18 @@ class Fit:
         return float(np.linalg.norm(sums, axis=1).sum() / len(self.cloud.points))
 
     @property
+    def size(self) -> float:
+        """The mean radius, unless that is so large that the cells say nothing of it."""
+        return min(float(self.semi_axes.mean()), _LARGEST)
+
+    @property
     def doubt(self) -> float:
         """The gain in mean distance that says nothing of the embryo, since a small patch of tissue bends on its own."""
-        return _PATCH * self.one_sidedness**4 * float(self.semi_axes.mean())
+        return _PATCH * self.one_sidedness**4 * self.size
 
     @property
     def is_hollow(self) -> bool:
-        thin = self.scatter < _THICKEST * np.median(self.semi_axes[:, 0])
+        thin = np.quantile(np.abs(self.residuals), 0.95) < _THICKEST * np.median(self.semi_axes[:, 0])
         return bool(thin and np.linalg.norm(self.placed.directions.mean(axis=0)) < _AROUND)
 
     @cached_property
