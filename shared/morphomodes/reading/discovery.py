@@ -26,6 +26,7 @@ from morphomodes.reading.tables import extract, parquet, workbook
 from morphomodes.reading.tables.delimited import open_text
 from morphomodes.reading.tables.frame_files import frames_as_one
 from morphomodes.reading.tables.roles import evident_roles
+from morphomodes.reading.tables.statistics import with_statistics
 from morphomodes.reading.tables.table import Table
 from morphomodes.reading.unpacking import first_bytes
 
@@ -79,6 +80,10 @@ def _choose(sources: list[Source], chosen: str | None) -> Source:
     if len(sources) > 1:
         return Source(f"{len(sources):,} parts", partial(read_as_one, sources))
     return sources[0]
+
+
+def _folder(name: str) -> str:
+    return name.rpartition("/")[0]
 
 
 def _without_numbers(name: str) -> str:
@@ -188,7 +193,8 @@ class _Finds:
         if len(closest) > 1:
             raise FormatError(f"Any of {listed(closest)} could hold the links of {quoted(name)}. Keep only one.")
         links = extract.read_links(self.tables[closest[0]], reading) if closest else None
-        return extract.read_table(self.tables[name], reading, links)
+        beside = {other: table for other, table in self.tables.items() if _folder(other) == _folder(name)}
+        return extract.read_table(with_statistics(self.tables[name], beside, reading), reading, links)
 
     def refusal(self, files: Mapping[str, Path]) -> FormatError | LimitError:
         for error in self.failures.values():

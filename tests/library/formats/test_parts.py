@@ -58,6 +58,20 @@ def test_ids_that_go_on_keep_their_tracks_and_a_shared_frame_counts_once(shared,
     assert read(plain(pl.concat(part.sort("frame") for part in parts)).write_csv()).table.equals(embryo())
 
 
+def test_ids_that_go_on_join_parts_whose_cells_move_further_than_they_are_apart(read):
+    table = embryo(400, 12)
+    parts = (between(0, 5, table), restarted(between(6, 11, table)))
+    assert read(plain(pl.concat(parts)).write_csv()).table.equals(table)
+
+
+@pytest.mark.parametrize(("growth", "first_id"), [(1, 10**5), (2, 10**5), (2, 1000)])
+def test_fast_cells_in_the_order_of_rising_ids_are_joined_too(growth, first_id, read):
+    table = mm.simulate_gastrula(cells=300, frames=40, growth=growth).table
+    parts = (between(0, 19, table), renumbered(restarted(between(20, 39, table)), first_id))
+    tracks = read(plain(pl.concat(parts)).write_csv())
+    assert (tracks.summary()["frames"], codes(tracks)) == (40, {"time-restarts"})
+
+
 def test_blocks_whose_cells_do_not_go_on_are_named_and_the_advice_works(read):
     parts = (between(0, 11), renumbered(restarted(between(12, 23, another_embryo())), 1000))
     text = plain(pl.concat(part.sort("frame") for part in parts)).write_csv()

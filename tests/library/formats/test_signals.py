@@ -5,7 +5,7 @@ import pytest
 
 import morphomodes as mm
 from morphomodes.data.tracks import COLUMNS
-from tests.support.track_files import WRITERS, embryo, with_signals, written
+from tests.support.track_files import WRITERS, as_graph, embryo, with_signals, workbook, written
 
 HOLDERS = ["plain_csv", "plain_xlsx", "plain_parquet", "trackmate_xml", "geff", "btrack_h5", "tgmm"]
 HOLDERS += ["bd5", "organoid_tracker", "organoid_tracker_1", "in_two_files", "file_per_frame"]
@@ -30,6 +30,26 @@ def test_named_columns_stay_with_their_cells_and_no_others_do(name, tmp_path):
     with pytest.raises(mm.FormatError, match=r"`signals` names 'rfp', and no column.*'gfp'") as refusal:
         mm.read_tracks(path, signals="rfp")
     assert "tissue" in refusal.value.columns
+
+
+@pytest.mark.parametrize("container", ["workbook", "folder"])
+def test_imaris_gives_its_statistics_from_their_own_tables(container, tmp_path):
+    cells = with_signals(as_graph(embryo())).select("gfp", "x", "y", "z", "frame", "track_id", "spot").rows()
+    ids = ["Unit", "Category", "Time", "TrackID", "ID"]
+    positions = [[x, y, z, "µm", "Spot", *rest] for _, x, y, z, *rest in cells]
+    sheets = {"Position": [["Position X", "Position Y", "Position Z", *ids], *positions]}
+    for channel in (1, 2):
+        values = [[channel * row[0], "", "Spot", *row[4:]] for row in reversed(cells) if row[0] is not None]
+        sheets[f"Intensity Mean Ch={channel} Img=1"] = [["Intensity Mean", *ids], *values]
+    if container == "workbook":
+        workbook(tmp_path / "embryo.xlsx", sheets)
+    for name, rows in sheets.items() if container == "folder" else ():
+        lines = "".join(",".join(map(str, row)) + ",\n" for row in rows)
+        (tmp_path / f"embryo_{name.replace(' ', '_')}.csv").write_text(f" \n{name}\n ==== \n{lines}")
+    table = mm.read_tracks(tmp_path, signals="Intensity Mean Ch=2").table
+    assert table["Intensity Mean Ch=2"].equals(2 * with_signals(table.select(COLUMNS))["gfp"])
+    with pytest.raises(mm.FormatError, match=r"any of .*Ch=1.*Ch=2.* could be meant"):
+        mm.read_tracks(tmp_path, signals="Intensity Mean")
 
 
 def test_a_mastodon_project_gives_its_intensities_and_tags(tmp_path):

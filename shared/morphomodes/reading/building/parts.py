@@ -1,6 +1,6 @@
 """Parts of one recording, pasted into one table or kept in several files, as one table."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -10,7 +10,7 @@ from morphomodes.core.arrays import Floats
 from morphomodes.reading.building.seams import Part, Seam
 from morphomodes.reading.context import Reading, counted
 
-_MOST_PASTED = 50
+_MOST_PASTED, _AROUND = 50, 10
 
 
 def join_pasted(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:
@@ -18,36 +18,48 @@ def join_pasted(table: pl.DataFrame, reading: Reading) -> pl.DataFrame:
     chosen = reading.parameters.parts
     if chosen == "simultaneous":
         return table
-    cuts, evident = _cuts(table)
-    parts = [Part(table[start:end]) for start, end in pairwise([0, *cuts, table.height])]
-    if not cuts or min(len(part.times) for part in parts) < 2:
-        return table
-    seams = [Seam(*pair) for pair in pairwise(parts)]
-    if not all(seam.restarts or seam.repeats_frames for seam in seams) or any(map(_runs_backward, seams)):
-        return table
-    if chosen == "consecutive" or all(seam.cells_go_on for seam in seams):
-        return one_after_another(seams, reading)
-    if evident and not any(map(_is_explained, seams)):
-        _warn_of_overlay(cuts, parts[1], reading)
+    for cuts, evident in _possible_cuts(table):
+        if not (seams := _seams_at(table, cuts)):
+            continue
+        if chosen == "consecutive" or all(seam.cells_go_on for seam in seams):
+            return one_after_another(seams, reading)
+        if evident and not any(map(_is_explained, seams)):
+            _warn_of_overlay(cuts, seams[0].after, reading)
+            break
     return table
 
 
-def _cuts(table: pl.DataFrame) -> tuple[list[int], bool]:
-    """The rows at which the order of the table starts over, and whether nothing but pasting does that.
+def _possible_cuts(table: pl.DataFrame) -> Iterator[tuple[list[int], bool]]:
+    """Rows at which the order of the table starts over, and whether a tracker would hardly write that by itself.
 
-    A table is in the order of time, or of tracks by their first appearance, or of their ids.
+    A table is in the order of time, or of the tracks' ids. Ids that rise through all parts show a new part by a
+    leap, or by returning to tracks of the first frame.
     """
     time = table[Part(table).when].fill_nan(None)
-    if 0 < len(cuts := _falls(time)) <= _MOST_PASTED:
-        return cuts, True
-    if "track" not in table.columns:
-        return [], False
-    track = table["track"]
-    if track.dtype.is_integer() and 0 < len(cuts := _falls(track)) <= _MOST_PASTED:
-        return cuts, True
-    heads = track.ne_missing(track.shift()).arg_true()
-    cuts = _falls(time.gather(heads))
-    return (heads.gather(cuts).to_list() if len(cuts) <= _MOST_PASTED else []), False
+    yield _falls(time), True
+    if "track" not in table.columns or time.null_count() == len(time) or time.is_sorted():
+        return
+    heads = table["track"].ne_missing(table["track"].shift()).arg_true()
+    ids = table["track"].gather(heads)
+    if ids.dtype.is_integer():
+        yield heads.gather(_falls(ids)).to_list(), True
+        yield heads.filter(ids.diff() > len(ids)).head(_MOST_PASTED + 1).to_list(), True
+    # Single tracks may be out of order, so most of those on either side decide.
+    founds = (time.gather(heads) == time.min()).cast(pl.Int32)
+    before, after = (founds.rolling_sum(_AROUND).shift(shift) for shift in (1, 1 - _AROUND))
+    returns = (founds.diff() == 1) & (before <= 1) & (after >= _AROUND - 1)
+    yield heads.filter(returns).head(_MOST_PASTED + 1).to_list(), False
+
+
+def _seams_at(table: pl.DataFrame, cuts: list[int]) -> list[Seam]:
+    """Empty unless each block of rows goes back to times of the one before."""
+    if not 0 < len(cuts) <= _MOST_PASTED:
+        return []
+    parts = [Part(table[start:end]) for start, end in pairwise([0, *cuts, table.height])]
+    if min(len(part.times) for part in parts) < 2:
+        return []
+    seams = [Seam(*pair) for pair in pairwise(parts)]
+    return seams if all((seam.restarts or seam.repeats_frames) and not _runs_backward(seam) for seam in seams) else []
 
 
 def _falls(values: pl.Series) -> list[int]:

@@ -35,6 +35,18 @@ class Part:
         cells = self.table.filter(pl.col(self.when) == time, pl.all_horizontal(pl.col("x", "y", "z").abs() < LARGEST))
         return cells.filter(~pl.col("hidden")) if "hidden" in cells.columns else cells
 
+    def one_step_on(self) -> pl.DataFrame:
+        """The cells of the last frame, each moved by its last step, where ids tell that."""
+        last = self.at(self.times[-1])
+        if "track" not in last.columns or len(self.times) < 2:
+            return last.clear()
+        ids = [name for name in ("group", "track") if name in last.columns]
+        earlier, last = (
+            cells.unique(ids, keep="none", maintain_order=True) for cells in (self.at(self.times[-2]), last)
+        )
+        pairs = last.join(earlier, on=ids, maintain_order="left")
+        return pairs.select(pl.col(axis) * 2 - pl.col(f"{axis}_right") for axis in "xyz")
+
 
 @dataclass(frozen=True)
 class Seam:
@@ -63,7 +75,8 @@ class Seam:
 
     @cached_property
     def mismatch(self) -> float:
-        return _mismatch(*self.cells)
+        """Of the cells as they were left, or as they would be after one more step like their last."""
+        return min(_mismatch(*self.cells), _mismatch(self.before.one_step_on(), self.cells[1]))
 
     @cached_property
     def mismatch_of_starts(self) -> float:
@@ -87,8 +100,15 @@ class Seam:
     def cells_go_on(self) -> bool:
         """Whether the later part takes the cells up where the earlier one left them."""
         if self.restarts:
-            return self.mismatch < min(_CLOSE, self.mismatch_of_starts / 2)
+            return self.mismatch < min(_CLOSE, self.mismatch_of_starts / 2) or self._ids_go_on_from_the_end()
         return self.mismatch < _CLOSE or self.ids_go_on
+
+    def _ids_go_on_from_the_end(self) -> bool:
+        """For cells that move further than they are apart. The same ids at the same times would be a copy."""
+        if not self.ids_go_on or len(across := _strides(*self.cells)) < _FEWEST_CELLS:
+            return False
+        from_start = _strides(self.before.at(self.before.times[0]), self.cells[1])
+        return bool(len(from_start) and np.median(across) < np.median(from_start) / 2)
 
     @property
     def is_copy(self) -> bool:

@@ -12,7 +12,7 @@ import polars as pl
 from morphomodes.reading.context import Reading, quoted, unless_damaged
 from morphomodes.reading.tables.blocks import with_block_ids
 from morphomodes.reading.tables.header import SAMPLE_ROWS, Header, find_header
-from morphomodes.reading.tables.table import ROW, Kind, Table
+from morphomodes.reading.tables.table import ROW, Kind, Table, key_of
 
 if TYPE_CHECKING:
     from fastexcel import ExcelReader
@@ -33,6 +33,7 @@ def open_sheets(path: Path, reading: Reading) -> dict[str, Table]:
         # Imaris writes a hundred sheets, and each takes as long to look into as to read.
         wanted = re.escape(reading.parameters.table) if reading.parameters.table else r"Position[\W_\d]*"
         chosen = [name for name in book.sheet_names if re.fullmatch(wanted, name)]
+        chosen += _statistics(book.sheet_names, chosen, reading)
         for name in chosen or book.sheet_names:
             first = book.load_sheet(name, header_row=None, skip_rows=0, n_rows=SAMPLE_ROWS, dtypes="string")
             rows = [[(cell or "").strip() for cell in row] for row in first.to_polars().rows()]
@@ -41,6 +42,12 @@ def open_sheets(path: Path, reading: Reading) -> dict[str, Table]:
                 table = Table("workbook", header.columns, sample, partial(_chunks, book, name, header))
                 tables[name] = with_block_ids(table, rows[: header.body])
     return tables
+
+
+def _statistics(sheets: list[str], chosen: list[str], reading: Reading) -> list[str]:
+    """The further sheets that a signal is named after."""
+    keys = [key_of(signal) for signal in reading.parameters.signals or ()] if chosen else []
+    return [name for name in sheets if name not in chosen and any(key in key_of(name) for key in keys)]
 
 
 def _chunks(
