@@ -93,14 +93,17 @@ class Allowance:
             )
 
 
-def no_room_for(session: Session, settings: Settings, job: Job) -> StorageQuotaExceeded | None:
-    """Why a job may neither start nor keep its result. So only one result can take a user past the quota."""
+def no_room_for(session: Session, settings: Settings, job: Job, size: int = 0) -> StorageQuotaExceeded | None:
+    """Why a job may not start, or keep a result of this size.
+
+    Finished work is not thrown away for the last few bytes: one result may pass the quota, by less than the quota.
+    """
     payer = Quotas.of_payer(session, settings, job)
-    if payer.storage is None or (used := payer.storage_used()) < payer.storage:
+    if payer.storage is None or ((used := payer.storage_used()) < payer.storage and size <= payer.storage):
         return None
     return StorageQuotaExceeded(
-        f"There is no room for the result: {payer.name} has {_bytes(used)} stored, and a quota of "
-        f"{_bytes(payer.storage)}. Delete some data or ask an administrator for more, then retry."
+        f"There is no room for the result{f' of {_bytes(size)}' if size else ''}: {payer.name} has {_bytes(used)} "
+        f"stored, and a quota of {_bytes(payer.storage)}. Delete data or ask an administrator for more, then retry."
     )
 
 

@@ -10,7 +10,7 @@ from urllib.parse import urlsplit
 
 import psycopg
 import pytest
-from sqlalchemy import Engine, event, exc, text
+from sqlalchemy import Engine, event, exc, literal, select, text
 from sqlalchemy.pool import Pool
 
 from morphomodes.core.errors import ParameterError
@@ -55,7 +55,7 @@ def old_sqlite(monkeypatch):
 
 def work_through(site):
     user = site.user()
-    datasets = [user.upload(name=str(number), tags="a") for number in range(7)]  # psycopg prepares the sixth of a kind
+    datasets = [user.upload(name=str(number), tags="a") for number in range(7)]
     with ThreadPoolExecutor(4) as pool:
         assert {job["state"] for job in pool.map(lambda each: user.job(each, wait=90), datasets)} == {"succeeded"}
     run = user.start("runs", datasets=[datasets[0]["id"]])
@@ -114,6 +114,9 @@ def pooled(servers):
 def test_jobs_run_through_pgbouncer_and_leave_nothing_on_its_connections(pooled, tmp_path):
     bounds = "SELECT current_setting('idle_in_transaction_session_timeout'), current_setting('lock_timeout')"
     with running_site(tmp_path, ["ingest"], **pooled) as site:
+        for _ in range(4):
+            with site.backend.database.write() as transaction:  # psycopg would prepare the sixth
+                assert [transaction.scalar(select(literal(n))) for n in range(8)] == list(range(8))
         work_through(site)
         for begin in (site.backend.database.read, site.backend.database.write):
             with begin() as session:

@@ -217,6 +217,13 @@ def test_queued_jobs_stop_at_the_storage_quota_and_can_be_retried_once_there_is_
             user.finish(jobs[2])
 
 
+def test_a_result_that_is_larger_than_the_whole_quota_is_not_kept(working):
+    with working(storage_quota=3000) as user:
+        error = user.finish(toy(user, "large-5000"), "failed")["error"]
+        assert (error["code"], "5.0 KB" in error["detail"]) == ("storage-quota", True)
+        assert user.ok("GET", "/v1/me")["storage_used"] == 0
+
+
 def test_a_result_is_not_kept_if_the_quota_filled_up_while_it_was_computed(working, toys):
     with working(storage_quota=3000) as user:
         gate = toy(user, "gate")

@@ -2,19 +2,20 @@
 
 import asyncio
 import tempfile
-from collections.abc import AsyncIterator, Iterator, Mapping
+from collections.abc import AsyncIterator, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from functools import partial
 from typing import IO, TYPE_CHECKING, Any, Literal
 
 from fastapi import Depends, Request, Response
+from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
 
 import morphomodes as mm
 from morphomodes.parameters.base import Parameters
 from morphomodes_analysis import limits
-from morphomodes_platform import disk
+from morphomodes_platform import disk, memory
 from morphomodes_platform.errors import DiskFull
 from morphomodes_platform.http.context import in_lane
 from morphomodes_platform.storage.store import CHUNK
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from morphomodes.core.units import Unit
     from morphomodes.data.layout import Layout
 
+_PIECE = 100_000  # values
 _AT_ONCE = 2  # queries that one process computes, each for another user
 
 
@@ -49,7 +51,10 @@ async def _computing(request: Request) -> AsyncIterator[None]:
     if not hasattr(state, "computing"):
         state.computing = asyncio.Semaphore(_AT_ONCE)
     async with state.computing:
-        yield
+        try:
+            yield
+        finally:
+            await run_in_threadpool(memory.give_back)
 
 
 TABLE_RESPONSE: dict[str, Any] = {
@@ -69,20 +74,32 @@ def answer(
     **facts: Any,
 ) -> Response:
     limits.check_answer(table.height * table.width, "Ask for less, or download the item's file and use the library.")
-    content = mm.analysis.encode_table(table, query.format, units, layout=layout, columns=columns, extra=facts)
-    media_type = mm.analysis.MEDIA_TYPES[query.format]
-    if len(content) <= 4 * CHUNK:
-        return Response(content, media_type=media_type)
-    return StreamingResponse(_chunks(_on_disk(content)), 200, {"Content-Length": str(len(content))}, media_type)
+    encode = partial(mm.analysis.encode_table, units=units, layout=layout, columns=columns, extra=facts)
+    media_type, step = mm.analysis.MEDIA_TYPES[query.format], max(1, _PIECE // table.width)
+    if table.height <= step:
+        return Response(encode(table, query.format), media_type=media_type)
+    pieces = (
+        _json(encode(table.clear(), "json"), table, step) if query.format == "json" else [encode(table, query.format)]
+    )
+    file = _on_disk(pieces)
+    return StreamingResponse(_chunks(file), 200, {"Content-Length": str(file.tell())}, media_type)
 
 
-def _on_disk(content: bytes) -> IO[bytes]:
+def _json(without_rows: bytes, table: "pl.DataFrame", step: int) -> Iterator[bytes]:
+    """Each value comes with its column's name, so the text is several times the size of the table."""
+    yield without_rows.removesuffix(b"]}")
+    for index, rows in enumerate(table.iter_slices(step)):
+        yield b"," * bool(index) + rows.write_json()[1:-1].encode()
+    yield b"]}"
+
+
+def _on_disk(pieces: Iterable[bytes]) -> IO[bytes]:
     """Where a long answer waits for a slow reader."""
     try:
         with ExitStack() as stack:
             file = stack.enter_context(tempfile.TemporaryFile())
-            file.write(content)
-            file.seek(0)
+            file.writelines(pieces)
+            file.flush()
             stack.pop_all()
             return file
     except OSError as error:
@@ -93,4 +110,5 @@ def _on_disk(content: bytes) -> IO[bytes]:
 
 def _chunks(file: IO[bytes]) -> Iterator[bytes]:
     with file:
+        file.seek(0)
         yield from iter(partial(file.read, CHUNK), b"")

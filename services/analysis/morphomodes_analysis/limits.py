@@ -2,7 +2,7 @@
 
 from morphomodes.core.errors import LimitError
 
-MAX_ANSWER = 1_500_000
+MAX_ANSWER = 1_000_000
 """Rows times columns."""
 MAX_HELD = 48 * 10**6
 """Bytes of what cannot be read in parts."""

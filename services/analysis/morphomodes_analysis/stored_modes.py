@@ -43,13 +43,22 @@ class StoredModes:
     def table(self, series: Literal["values", "errors", "raw"], chosen: SeriesParameters) -> pl.DataFrame:
         names = {"values": ("values",), "errors": _MEASURED, "raw": ("values", "raw")}[series]
         frames = self._frames(chosen)
-        return _joined((block.table(series) for _, block in self._blocks(frames, names, chosen.l_max)), len(frames))
+        layout = replace(self.outline.layout, l_max=min(chosen.l_max or self.outline.l_max, self.outline.l_max))
+        limits.check_answer(len(frames) * (1 + layout.size), _NARROW)
+        if names[-1] not in self._series:
+            return self._narrow.table(series)  # which says why there is none
+        # Joined as arrays: thousands of columns would take more memory than their numbers, for every block.
+        values = np.concatenate([getattr(block, series) for _, block in self._blocks(frames, names, chosen.l_max)])
+        return frames_of(self._narrow, slice(frames[0], frames[-1] + 1)).replace(values=values).table()
 
     def by_frame(self, analyse: Callable[[Modes], pl.DataFrame], chosen: SeriesParameters) -> pl.DataFrame:
         """For an analysis that treats each frame by itself, and numbers it in the column `frame`."""
         frames = self._frames(chosen)
         blocks = self._measured(frames, chosen.l_max)
-        return _joined((analyse(block).with_columns(pl.col("frame") + first) for first, block in blocks), len(frames))
+        tables = (analyse(block).with_columns(pl.col("frame") + first) for first, block in blocks)
+        head = next(tables)
+        limits.check_answer(head.width * head.height // head["frame"].n_unique() * len(frames), _NARROW)
+        return pl.concat([head, *tables])
 
     def symmetry_events(self, chosen: SeriesParameters) -> pl.DataFrame:
         frames, powers = self._frames(chosen), []
@@ -151,10 +160,3 @@ def _without_series(arrays: dict[str, Any]) -> Modes:
 def _split(frames: Ints, frame_bytes: int) -> list[Ints]:
     """No run of several is left with one frame, which would have no duration to judge rounding errors by."""
     return np.array_split(frames, ceil(len(frames) / max(4, _BLOCK // frame_bytes)))
-
-
-def _joined(tables: Iterator[pl.DataFrame], frames: int) -> pl.DataFrame:
-    """The first table shows how large the whole will be."""
-    first = next(tables)
-    limits.check_answer(first.width * first.height // first["t"].n_unique() * frames, _NARROW)
-    return pl.concat([first, *tables])

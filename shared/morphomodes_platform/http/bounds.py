@@ -1,8 +1,8 @@
 """Limits on a request, held before it is parsed: parsing is done in the one thread that every request needs."""
 
 import asyncio
-import re
 
+from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.types import Message, Receive, Scope
 
@@ -11,7 +11,7 @@ from morphomodes_platform.errors import Invalid
 MAX_JSON_BYTES = 2**20
 # The largest requests are 50 tags with 50 entries of metadata, and 2000 points.
 _MAX_NAMES, _MAX_COMMAS = 500, 20_000
-_END_OF_A_NAME = re.compile(rb'"[\s\0]*+:')  # JSON in UTF-16 has the zeros
+_BLANKS = b" \t\r\n\0"  # JSON in UTF-16 has the zeros
 _ADVICE = "No route takes so many. /docs lists the parameters."
 
 
@@ -20,31 +20,37 @@ def check_head(scope: Scope) -> None:
         raise Invalid(f"The request has over {_MAX_NAMES} parameters or headers. {_ADVICE}")
 
 
-def limited(receive: Receive, patience: float) -> Receive:
-    """For a JSON body, all of which must come within `patience` seconds. FastAPI passes on only an HTTPException."""
-    body, is_whole, deadline = bytearray(), False, None
+class LimitedBody:
+    """Receives a JSON body, all of which must come within `patience` seconds. FastAPI passes on only HTTPException."""
 
-    async def counted() -> Message:
-        nonlocal is_whole, deadline
-        if is_whole:
-            return await receive()
-        deadline = deadline or asyncio.get_running_loop().time() + patience
+    def __init__(self, scope: Scope, receive: Receive, patience: float) -> None:
+        declared = Headers(scope=scope).get("content-length", "")
+        self._declared = int(declared) if declared.isdecimal() else 0
+        self._receive, self._patience = receive, patience
+        self._deadline: float | None = None
+        self._is_whole, self._last_sign = False, b""
+        self._size = self._names = self._commas = 0
+
+    async def __call__(self) -> Message:
+        if self._is_whole:
+            return await self._receive()
+        self._deadline = self._deadline or asyncio.get_running_loop().time() + self._patience
         try:
-            async with asyncio.timeout_at(deadline):
-                message = await receive()
+            async with asyncio.timeout_at(self._deadline):
+                message = await self._receive()
         except TimeoutError:
-            raise HTTPException(408, f"The body had not come after {patience:g} s. Send it again.") from None
-        body.extend(message.get("body", b""))
-        if len(body) > MAX_JSON_BYTES:
-            raise HTTPException(413, "A JSON body may have 1 MB. Send a file to POST /v1/datasets instead.")
-        if is_whole := not message.get("more_body"):
-            _check_parts(body)
-            body.clear()
+            raise HTTPException(408, f"The body had not come after {self._patience:g} s. Send it again.") from None
+        self._count(message.get("body", b""))
+        self._is_whole = not message.get("more_body")
         return message
 
-    return counted
-
-
-def _check_parts(body: bytearray) -> None:
-    if body.count(b",") > _MAX_COMMAS or len(_END_OF_A_NAME.split(body, _MAX_NAMES + 1)) > _MAX_NAMES + 1:
-        raise HTTPException(422, f"The body has over {_MAX_NAMES} names or {_MAX_COMMAS} values. {_ADVICE}")
+    def _count(self, chunk: bytes) -> None:
+        signs = self._last_sign + chunk.translate(None, _BLANKS)
+        self._last_sign = signs[-1:]
+        self._size += len(chunk)
+        self._names += signs.count(b'":')
+        self._commas += chunk.count(b",")
+        if max(self._size, self._declared) > MAX_JSON_BYTES:
+            raise HTTPException(413, "A JSON body may have 1 MB. Send a file to POST /v1/datasets instead.")
+        if self._names > _MAX_NAMES or self._commas > _MAX_COMMAS:
+            raise HTTPException(422, f"The body has over {_MAX_NAMES} names or {_MAX_COMMAS} values. {_ADVICE}")

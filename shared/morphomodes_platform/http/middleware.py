@@ -77,7 +77,7 @@ class Envelope:
         try:
             if secret:
                 await turn.begin()
-            await self._app(scope, receive if is_upload else bounds.limited(receive, self._patience), send)
+            await self._app(scope, receive if is_upload else bounds.LimitedBody(scope, receive, self._patience), send)
         finally:
             turn.end()
 

@@ -5,6 +5,7 @@ import shutil
 import threading
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -50,7 +51,10 @@ class Attempt:
         try:
             done = self._runner.run(self._request(), self._on_event, self._checkpoint)
             self._lease.report("storing the result", 0.99)
-            files = self._transfers.keep_all(sorted(self._output.iterdir()), self._claim.prefix)
+            paths = sorted(self._output.iterdir())
+            size = sum(path.stat().st_size for path in paths)
+            self._check_quota(size)
+            files = self._transfers.keep_all(paths, self._claim.prefix)
         except (_Stopping, LeaseLost):
             return "was handed back", partial(lifecycle.hand_back, reason="Its worker was stopped.")
         except (Unavailable, TaskFailed, ChildDied, OSError) as error:
@@ -58,12 +62,19 @@ class Attempt:
 
         def succeed(transaction: Transaction, job: Job) -> None:
             result = lifecycle.Result(done["summary"], done["warnings"], done["resolved"], files)
-            if refusal := quotas.no_room_for(transaction, self._backend.settings, job):
+            if refusal := quotas.no_room_for(transaction, self._backend.settings, job, size):
                 lifecycle.fail(transaction, job, refusal.code, str(refusal))
             else:
                 lifecycle.succeed(transaction, job, result)
 
         return "succeeded", succeed
+
+    def _check_quota(self, size: int) -> None:
+        """This spares the store. The check that counts is in the transaction that makes the result visible."""
+        with suppress(Unavailable), self._backend.database.read() as session:
+            job = session.get(Job, self._claim.job_id)
+            if job and (refusal := quotas.no_room_for(session, self._backend.settings, job, size)):
+                raise TaskFailed(refusal.code, str(refusal))
 
     def _lacked_room(self, error: Exception) -> bool:
         """A program that meets a full disk may also just die, or report something else."""

@@ -4,7 +4,6 @@ MODULE has `TASKS`, from names to task functions, and `warm_up(device)`. Request
 leave on standard output, as lines of JSON.
 """
 
-import ctypes
 import gc
 import importlib
 import json
@@ -25,6 +24,7 @@ import psutil
 
 from morphomodes.parameters.limits import Limits
 from morphomodes.pipeline.work import TaskFunction, Work
+from morphomodes_platform import memory
 from morphomodes_platform.jobs.failures import explained
 
 Send = Callable[[dict[str, Any]], None]
@@ -51,7 +51,8 @@ def main(module_name: str, device: str) -> None:
             send(_perform(module.TASKS[request["task"]], request, send))
         except BaseException as error:  # a panic in compiled code is not an Exception
             send(_failure(error))
-        _return_memory()
+        gc.collect()
+        memory.give_back()
 
 
 def _perform(task: TaskFunction, request: dict[str, Any], send: Send) -> dict[str, Any]:
@@ -115,13 +116,6 @@ class _Forward(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         self._send({"event": "warning", "message": record.getMessage()})
-
-
-def _return_memory() -> None:
-    gc.collect()
-    if sys.platform == "linux":
-        with suppress(AttributeError):  # only glibc has it
-            ctypes.CDLL(None).malloc_trim(0)
 
 
 if __name__ == "__main__":
