@@ -14,7 +14,7 @@ ADVICE = "Set `outer_layer` to analyse the cells on its outside."
 _SAMPLED_FRAMES, _ENOUGH_CELLS = 8, 50
 _CORE, _FILLED = 0.38, 0.65  # within this share of the way out, a solid has at least this share of the even density
 _LONGEST = 3.5  # over the shortest axis. Beyond that it is a sheet or a rod.
-_BENT = 0.06
+_BENT, _SHEET = 0.06, 2.35
 _AROUND = 3.0  # so many cells of the outermost sheet show where the outside is
 
 
@@ -33,9 +33,17 @@ def is_solid(positions: Floats, rows: Rows) -> bool:
         if len(frame) >= _ENOUGH_CELLS and np.ptp(positions[frame], axis=0).all():
             points, elongation = _rounded(positions[frame])
             reach = lengths(points) / np.sqrt(5)  # the radius of a ball with unit variance along each axis
-            measures.append([np.mean(reach < _CORE) / _CORE**3, elongation, _bend(points[reach < 2])])
-    core, elongation, bend = np.mean(measures or [[0, 0, 0]], axis=0)
-    return bool(core > _FILLED and elongation < _LONGEST and bend < _BENT)
+            measures.append(
+                [np.mean(reach < _CORE) / _CORE**3, elongation, _bend(points[reach < 2]), _dimension(positions[frame])]
+            )
+    core, elongation, bend, dimension = np.mean(measures or [[0, 0, 0, 0]], axis=0)
+    return bool(core > _FILLED and elongation < _LONGEST and bend < _BENT and dimension > _SHEET)
+
+
+def _dimension(points: Floats) -> float:
+    """2 where the cells' neighbours lie in a sheet, as on two shells side by side, and 3 where they lie all around."""
+    near, far = np.median(KDTree(points).query(points[:: 1 + len(points) // 500], [4, 13])[0], axis=0)
+    return float(np.log(11.67 / 2.67) / np.log(far / near)) if far > near > 0 else 0.0  # the medians' mean counts
 
 
 def _bend(points: Floats) -> float:
