@@ -20,7 +20,7 @@ def with_block_ids(table: Table, above: Sequence[list[str]]) -> Table:
 
     def chunks(wanted: Mapping[int, Kind], reading: Reading) -> Iterator[pl.DataFrame]:
         blocks = 0
-        asked: dict[int, Kind] = {named: "label"} | {place: kind for place, kind in wanted.items() if place}
+        asked: dict[int, Kind] = {named: "label", **{place: kind for place, kind in wanted.items() if place}}
         for chunk in table.chunks(asked, reading):
             # Each block repeats the header.
             heads = (

@@ -58,7 +58,7 @@ def _joined(table: Table, name: str, values: pl.DataFrame) -> Table:
         )
 
     def chunks(wanted: Mapping[int, Kind], reading: Reading) -> Iterator[pl.DataFrame]:
-        own: dict[int, Kind] = {ids: "label"} | {place: kind for place, kind in wanted.items() if place != added}
+        own: dict[int, Kind] = {ids: "label", **{place: kind for place, kind in wanted.items() if place != added}}
         for chunk in table.chunks(own, reading):
             spots = identifiers(chunk[str(ids)]).cast(pl.String).to_frame("spot")
             value = spots.join(values, on="spot", how="left", maintain_order="left")["value"]
