@@ -48,6 +48,20 @@ def asked_of_a_gpu(work: Callable[[], object]) -> Counter[str]:
 
         return counted
 
+    def with_its_gradient(method: Callable[..., Any]) -> Callable[..., Any]:
+        def counted(gpu: Accelerator, loss: Any, matrix: torch.Tensor, squarings: int) -> Any:
+            value = on_the_gpu(method)(gpu, loss, matrix, squarings)
+
+            def backward(_: object) -> None:
+                counts["waits"] += 2
+                on_the_gpu(lambda: torch.autograd.grad(value, matrix, retain_graph=True))()
+
+            if (result := value + 0).requires_grad:
+                result.register_hook(backward)
+            return result
+
+        return counted
+
     def copying(method: Callable[..., Any]) -> Callable[..., Any]:
         def counted(tensor: torch.Tensor, *arguments: Any, **options: Any) -> Any:
             if not any(isinstance(each, torch.dtype) for each in arguments):
@@ -58,6 +72,7 @@ def asked_of_a_gpu(work: Callable[[], object]) -> Counter[str]:
 
     with stand_in_gpu(), ExitStack() as patches:
         for wrap, owner, names in (
+            (with_its_gradient, Accelerator, ["one"]),
             (on_the_gpu, Accelerator, ["launch"]),
             (on_the_gpu, Curvature, ["__init__", "diagonal", "columns"]),
             (copying, torch.Tensor, ["to", "cpu"]),

@@ -47,8 +47,8 @@ def test_a_gpu_that_is_listed_and_cannot_compute_is_passed_over_or_refused(gastr
 )
 def test_auto_takes_the_gpu_only_where_it_is_clearly_faster(requests, monkeypatch, alone, batch, refits, taken):
     monkeypatch.setattr(device, "_seconds", lambda work: work())
-    monkeypatch.setattr(device, "value_and_gradient", lambda *_: 1.0)
-    monkeypatch.setattr(Accelerator, "answer", lambda _, asked: alone if len(asked) == 1 else batch)
+    monkeypatch.setattr(device, "value_and_gradient", lambda loss, _: alone if loss.func.compute else 1.0)
+    monkeypatch.setattr(Accelerator, "answer", lambda *_: batch)
     assert device.gpu_is_faster(requests[0], refits) == taken
 
 
@@ -64,7 +64,7 @@ def test_a_gpu_that_runs_out_of_memory_hands_over_to_the_cpu_unless_it_was_asked
     def full(*_):
         raise torch.OutOfMemoryError
 
-    monkeypatch.setattr(Accelerator, "launch", full)
+    monkeypatch.setattr(Accelerator, "one", full)
     with stand_in_gpu():
         assert mm.learn(gastrula.truncated(1), method="isotropic").summary()["device"] == "cpu"
         with pytest.raises(mm.LimitError, match="GPU ran out of memory"):
@@ -87,6 +87,8 @@ def test_the_gpu_s_work_reads_no_value_and_mixes_in_no_tensor_of_the_host(reques
     meta, (first, *_, plain) = torch.device("meta"), requests
     for alike in ([first], [first, first], [plain, plain]):
         assert Accelerator(meta).launch(alike, 3).shape == (len(alike), 1 + first.matrix.numel())
+    with pytest.raises(NotImplementedError, match="copy out of meta"):
+        Accelerator(meta).alone()(first.loss, first.matrix)
     loss = first.loss
     curvature = Curvature(first.matrix, torch.arange(9, 25), loss.starts, torch.ones(1), loss.weights, 4, 0.0, meta)
     with pytest.raises(NotImplementedError, match="copy out of meta"):

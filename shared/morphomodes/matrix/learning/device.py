@@ -58,11 +58,14 @@ def accelerator(device: str) -> Accelerator | None:
 
 def gpu_is_faster(sample: Request, refits: int) -> bool:
     """By timing this request on both devices: alone for the model, and in batches for its refits."""
-    gpu, on_cpu = Accelerator(GPU), partial(Evaluator(), sample.loss)
-    there = _seconds(lambda: gpu.answer([sample]))
+    gpu = Accelerator(GPU)
+    here, there = (
+        _seconds(partial(value_and_gradient, partial(evaluate, sample.loss), sample.matrix))
+        for evaluate in (Evaluator(), gpu.alone())
+    )
     if refits:
         there += ceil(refits / BATCH) * _seconds(lambda: gpu.answer([sample] * min(refits, BATCH)))
-    return there < _CLEAR_GAIN * (1 + refits) * _seconds(lambda: value_and_gradient(on_cpu, sample.matrix))
+    return there < _CLEAR_GAIN * (1 + refits) * here
 
 
 def _seconds(work: Callable[[], object]) -> float:

@@ -38,19 +38,13 @@ Answer = tuple[Tensor, Tensor | None]
 
 @dataclass(frozen=True)
 class Evaluator:
-    """What a fit asks for its losses. By default it evaluates them itself."""
+    """What a fit asks for its losses, which autograd can differentiate. By default they are computed on the spot."""
 
     device: torch.device = CPU
-    ask: Callable[[Request], Answer] | None = None
+    compute: Callable[[MatrixLoss, Tensor], Tensor] | None = None
 
     def __call__(self, loss: MatrixLoss, matrix: Tensor) -> Tensor:
-        if self.ask is None:
-            return loss(matrix)
-        value, gradient = self.ask(Request(loss, matrix.detach(), matrix.requires_grad))
-        if gradient is None:
-            return value
-        # The value, with this gradient for autograd. An overflowed gradient makes it NaN, and so a step to back out of.
-        return value + ((matrix - matrix.detach()) * gradient).sum()
+        return self.compute(loss, matrix) if self.compute else loss(matrix)
 
 
 @dataclass(frozen=True)
@@ -61,7 +55,12 @@ class Accelerator:
     _copies: Any = field(default_factory=WeakIdKeyDictionary)
 
     def alone(self) -> Evaluator:
-        return Evaluator(self.device, lambda request: self.answer([request])[0])
+        return Evaluator(self.device, lambda loss, matrix: self.one(loss, matrix, squarings_for(matrix / loss.steps)))
+
+    def one(self, loss: MatrixLoss, matrix: Tensor, squarings: int) -> Tensor:
+        """Outside a batch the gradient can wait until it is wanted, which for a step that failed is never."""
+        value: Tensor = _mapped(self._copy, loss)(matrix.to(self.device), squarings)
+        return value.cpu()
 
     def together(self, fits: Sequence[Callable[[Evaluator], _Result]], between: Callable[[], None]) -> list[_Result]:
         """Run fits in step: each goes on in a thread until it needs a loss, and then all are answered at once.
@@ -71,11 +70,13 @@ class Accelerator:
         asked: list[SimpleQueue[Request | None]] = [SimpleQueue() for _ in fits]
         told: list[SimpleQueue[Answer | None]] = [SimpleQueue() for _ in fits]
 
-        def ask(index: int, request: Request) -> Answer:
-            asked[index].put(request)
+        def ask(index: int, loss: MatrixLoss, matrix: Tensor) -> Tensor:
+            asked[index].put(Request(loss, matrix.detach(), matrix.requires_grad))
             if (answer := told[index].get()) is None:
                 raise CancelledError
-            return answer
+            value, gradient = answer
+            # The value, with this gradient. One that overflowed makes it NaN, and so a step to back out of.
+            return value if gradient is None else value + ((matrix - matrix.detach()) * gradient).sum()
 
         with ThreadPoolExecutor(len(fits)) as pool:
             try:
