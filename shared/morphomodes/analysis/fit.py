@@ -31,6 +31,6 @@ class Fit:
         try:
             solution = scored_solution(model, modes)
         except ParameterError:  # scoring has accepted the modes, so the solution diverges within one step
-            shared = modes.limited_to(Layout(min(modes.l_max, model.layout.l_max)))
+            shared = modes.limited_to(Layout(min(modes.l_max, model.layout.l_max), model.layout.further))
             solution = snapshots(shared, np.array([score["times"]["start"]]))
         return cls(modes.limited_to(solution.layout), solution, score, model.learned_from(modes))

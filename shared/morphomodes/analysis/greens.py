@@ -77,7 +77,7 @@ def kernels_at(model: "Model", parameters: KernelParameters | None = None, **opt
     """
     chosen = KernelParameters.resolve(parameters, options)
     targets, sources = unit_vectors(chosen.targets), unit_vectors(chosen.sources)
-    m_rho, m_j = kernel_values(model.matrix, targets, sources)
+    m_rho, m_j = kernel_values(model.matrix[: model.layout.flux.stop, : model.layout.flux.stop], targets, sources)
     return tidy(
         components(targets)
         | components(sources, "source_")

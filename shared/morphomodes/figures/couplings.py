@@ -68,7 +68,7 @@ def _mark_blocks(axes: Axes, layout: Layout) -> None:
         rule(fields, -0.5, layout.size - 0.5, color=style.INK, linewidth=0.6)
     middles = [np.flatnonzero(layout.fields == index).mean() for index in range(len(layout.names))]
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_ticks(middles, [SYMBOLS[name] for name in layout.names])
+        axis.set_ticks(middles, [SYMBOLS.get(name, name) for name in layout.names])
     axes.tick_params(length=0, labelsize=style.FONT)
     axes.tick_params(axis="y", labelrotation=90)
     axes.spines[["top", "right"]].set_visible(True)

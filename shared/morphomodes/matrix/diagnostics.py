@@ -18,8 +18,9 @@ _NEUTRAL = 1e-6
 
 
 def eigenvalues(system: System) -> NDArray[np.complex128]:
-    """The matrix's eigenvalues without the zero of the constant `rho_0_0`, by falling real part."""
-    values = np.linalg.eigvals(system.scaled_matrix[1:, 1:]).astype(np.complex128)
+    """The matrix's eigenvalues without the zeros of the constant modes of degree 0, by falling real part."""
+    varying = system.layout.degrees > 0
+    values = np.linalg.eigvals(system.scaled_matrix[np.ix_(varying, varying)]).astype(np.complex128)
     return values[np.lexsort((-values.imag, -values.real))]
 
 
@@ -96,4 +97,4 @@ def _directions(embryos: Sequence[Modes], splits: Sequence[FrameSplit]) -> Direc
         noise = np.linalg.eigvalsh(deviations.swapaxes(1, 2) @ deviations)[:, -1].mean()
         above_noise = int((power > max(noise, 1e-12 * power[0])).sum())
     spanned = int(np.searchsorted(np.cumsum(power), 0.99 * power.sum())) + 1
-    return {"spanned": spanned, "above_noise": above_noise, "of": layout.size - 1}
+    return {"spanned": spanned, "above_noise": above_noise, "of": int(np.count_nonzero(layout.degrees))}

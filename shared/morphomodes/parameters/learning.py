@@ -42,6 +42,9 @@ class LearnParameters(Parameters):
         "auto imposes it unless division, loss or the field of view break it.",
     )
     constant_forcing: bool = Field(False, description="Let the constant mode rho_0_0 drive the other modes.")
+    learn_signals: bool = Field(
+        False, description="Include the signals' patterns in the matrix, after density and flux. Their means are held."
+    )
     learn_l_max: int | None = Field(
         None, ge=1, le=MAX_LEARNED_DEGREE, description="Learn only the degrees up to this. Default: all of them."
     )
@@ -83,6 +86,8 @@ class LearnParameters(Parameters):
                 f"The {self.method} method has no threshold. Leave out `prune_threshold`, and limit the size with "
                 "`max_terms`"
             )
+        if self.learn_signals and self.method == "paper":
+            raise ValueError("The paper's method has no signals. Leave out `learn_signals`, or choose another method")
         if self.max_terms is not None and self.method == "isotropic":
             raise ValueError("The isotropic model has a fixed size. Leave out `max_terms`")
         if self.constant_forcing and self.method == "isotropic":

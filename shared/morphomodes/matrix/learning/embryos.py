@@ -1,4 +1,4 @@
-"""The embryos that train one model: comparable, with density and flux alone, and on the sphere of the first."""
+"""The embryos that train one model: comparable, with the fields to be learned, and on the sphere of the first."""
 
 from collections.abc import Iterable
 
@@ -54,7 +54,13 @@ def brought_together(given: Iterable[Modes], chosen: LearnParameters) -> tuple[l
         )
     if len({modes.k for modes in embryos} - {None}) > 1:
         warnings.append("The embryos differ in `k`, and the first names none to convert to. Put another one first.")
-    embryos = [modes.limited_to(Layout(l_max)).resized(radii[0]) for modes in embryos]
+    further = embryos[0].further if chosen.learn_signals else ()
+    if chosen.learn_signals and not further:
+        raise ParameterError(
+            "`learn_signals` is on, and there is no signal that every embryo has. Name the same columns in `signals` "
+            "when you read each, or turn it off."
+        )
+    embryos = [modes.limited_to(Layout(l_max, further)).resized(radii[0]) for modes in embryos]
     for modes in embryos:
         if not modes.present:
             raise DataError(

@@ -39,11 +39,11 @@ def cut(modes: Modes, chosen: LearnParameters) -> Cut:
             "them. Use the modes as coarsen made them, or leave out `forecast_test`."
         )
     kept, raw = frames - max(1, round(chosen.forecast_share * frames)), modes.values if modes.raw is None else modes.raw
-    tail = Modes(modes.times[kept:], raw[kept:], modes.radius)
+    tail = Modes(modes.times[kept:], raw[kept:], modes.radius, further=modes.further)
     if "rho" not in tail.present:
         raise DataError(f"{name} has a uniform density, so there is none to forecast. Leave out `forecast_test`.")
     try:
-        seen = Modes(modes.times[:kept], raw[:kept], modes.radius, name=modes.name)
+        seen = Modes(modes.times[:kept], raw[:kept], modes.radius, name=modes.name, further=modes.further)
         split_frames(seen, chosen)
     except MorphomodesError as error:
         raise type(error)(

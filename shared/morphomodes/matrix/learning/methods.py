@@ -40,7 +40,7 @@ def term_limit(layout: Layout, chosen: LearnParameters) -> int | None:
     if chosen.method == "isotropic":
         return None
     if chosen.max_terms is None:
-        return (500 if chosen.method == "paper" else 400) * conserving // 24
+        return (500 if chosen.method == "paper" else 400) * conserving * len(layout.names) // 72
     if chosen.max_terms <= conserving:
         raise ParameterError(
             f"`max_terms` is {chosen.max_terms}, and mass conservation alone takes {conserving} entries up to degree "

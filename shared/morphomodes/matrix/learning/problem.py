@@ -128,7 +128,7 @@ def pose(
     span, steps = max(spans), _steps(embryos, splits, spans)
     data, training, validation = _on_grid(embryos, splits, span / steps, 2 * steps + 1)
     fields = [layout.names.index(name) for modes in embryos for name in modes.present]
-    present = np.isin(layout.fields, fields) | (layout.degrees == 0)
+    present = np.where(layout.degrees > 0, np.isin(layout.fields, fields), layout.fields == 0)
     data *= present
     powers = np.einsum("te,tem->m", training, data**2)
     relative = np.zeros((len(layout.names), layout.size))

@@ -16,7 +16,9 @@ def rms_scales(embryos: Sequence[Modes], splits: Sequence[FrameSplit]) -> Floats
     """
     first, own = embryos[0], np.mean(training_states(embryos, splits) ** 2, axis=0)
     layout, natural = first.layout, first.layout.scales(first.radius, float(np.ptp(first.times)))
-    scales: Floats = natural * np.sqrt(np.max(own / natural**2) or 1.0)
+    scales: Floats = natural * np.sqrt(np.max((own / natural**2)[: layout.flux.stop]) or 1.0)
+    for part in map(layout.of, layout.names[3:]):
+        scales[part] = np.sqrt(own[part].max()) or 1.0
     for name in {name for modes in embryos for name in modes.present}:
         whole = own[layout.varying(name)].mean()
         for l in range(1, layout.l_max + 1) if whole else ():
