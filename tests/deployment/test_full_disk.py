@@ -100,7 +100,7 @@ def test_on_a_disk_that_something_else_has_filled_users_can_cancel_and_delete_al
 
 
 def test_a_server_that_was_killed_with_its_scratch_full_and_no_reserve_starts_again(disk):
-    left = disk.outside / "data" / "scratch" / "morphomodes-worker-0"
+    left = disk.outside / "data" / "scratch" / f"morphomodes-worker-{16 * '0'}"
     left.mkdir(parents=True)
     (disk.outside / "data" / "morphomodes.sqlite-reserve").unlink(missing_ok=True)
     disk.fill(left / "result")
