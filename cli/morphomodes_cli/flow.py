@@ -28,7 +28,9 @@ from morphomodes_cli.options import AsJson, Key, Panels, Server, connect, is_id,
 if TYPE_CHECKING:
     import polars as pl
 
-Question = Literal["verdict", "field", "rates", "fates", "fate-cells", "lines", "programs", "dispersal", "matrix"]
+Question = Literal[
+    "verdict", "field", "rates", "fates", "fate-cells", "lines", "programs", "dispersal", "matrix", "slip"
+]
 _QUESTIONS: dict[Question, tuple[type[Parameters], FigureName]] = {
     "verdict": (Parameters, "flow-maps"),
     "field": (FlowFieldParameters, "flow-maps"),
@@ -39,6 +41,7 @@ _QUESTIONS: dict[Question, tuple[type[Parameters], FigureName]] = {
     "programs": (Parameters, "flow-programs"),
     "dispersal": (Parameters, "flow-dispersal"),
     "matrix": (FlowMatrixParameters, "flow-matrix"),
+    "slip": (Parameters, "layer-slip"),
 }
 _PANELS: Panels = {
     "Fates": FateParameters,
@@ -71,6 +74,7 @@ def flow(
     region_radius: Annotated[
         float | None, typer.Option(metavar="LENGTH", help="Around each position of fates, or the centre of rates.")
     ] = None,
+    layer: Annotated[str | None, typer.Option(metavar="NAME", help="Ask the flow of one layer of cells.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the table: .csv, .json or .parquet.")] = None,
     figure: Annotated[Path | None, typer.Option(metavar="FILE", help="Save its figure: .png, .svg or .pdf.")] = None,
     server: Server = None,
@@ -84,7 +88,7 @@ def flow(
     _check_question(table, options, saved=out is not None, drawn=figure is not None)
     _check_new(out, ("csv", "json", "parquet"))
     _check_new(figure, get_args(ImageFormat))
-    learned = _load(run, server, key)
+    learned = _load(run, server, key).of_layer(layer)
     if positions:
         options["positions"] = _positions(positions, learned, MAX_POINTS if table == "field" else MAX_SPOTS)
     with terminal.quiet_library():

@@ -60,7 +60,8 @@ def _facts(found: "Inspection") -> dict[str, str]:
         "Extent": ", ".join(f"{axis} {low:.5g} to {high:.5g}" for axis, (low, high) in found["extent"].items())
         + f" ({length})",
     }
-    sphere = found["suitability"]
-    if sphere["suitable"]:
-        facts["Sphere"] = f"radius {sphere['radius']:.4g}, spread {sphere['spread']:.1%}, {sphere['cover']:.0%} covered"
+    shell = found["suitability"]
+    if shell["suitable"]:
+        size = f"radius {shell['radius']:.4g}, spread {shell['spread']:.1%}, {shell['cover']:.0%} covered"
+        facts |= {"Surface": f"{shell['surface']}, {size}", "Layers": ", ".join(map(repr, shell["layers"]))}
     return {label: fact for label, fact in facts.items() if fact}

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 from fastapi import APIRouter, Query, Response
 
 import morphomodes as mm
-from morphomodes.parameters.analysis import TimeRange
+from morphomodes.parameters.analysis import LayerChoice, TimeRange
 from morphomodes.parameters.flow import FateParameters, FlowFieldParameters, FlowMatrixParameters, FlowRateParameters
 from morphomodes_analysis import results
 from morphomodes_analysis.answers import TABLE_RESPONSE, TableQuery, answer
@@ -15,28 +15,34 @@ from morphomodes_platform.http.context import Context, Reader
 if TYPE_CHECKING:
     import polars as pl
 
-_Query = TypeVar("_Query", bound=TableQuery)
 
 router = APIRouter(prefix="/v1/flows/{id}", tags=["queries"])
 
 
-class FlowFieldQuery(TableQuery, FlowFieldParameters):
+class FlowQuery(TableQuery, LayerChoice):
     pass
 
 
-class FlowRateQuery(TableQuery, FlowRateParameters):
+_Query = TypeVar("_Query", bound=FlowQuery)
+
+
+class FlowFieldQuery(FlowQuery, FlowFieldParameters):
     pass
 
 
-class FateQuery(TableQuery, FateParameters):
+class FlowRateQuery(FlowQuery, FlowRateParameters):
     pass
 
 
-class FlowLineQuery(TableQuery, TimeRange):
+class FateQuery(FlowQuery, FateParameters):
     pass
 
 
-class FlowMatrixQuery(TableQuery, FlowMatrixParameters):
+class FlowLineQuery(FlowQuery, TimeRange):
+    pass
+
+
+class FlowMatrixQuery(FlowQuery, FlowMatrixParameters):
     pass
 
 
@@ -77,13 +83,13 @@ def get_flow_lines(id: str, query: Annotated[FlowLineQuery, Query()], context: R
 
 
 @router.get("/programs", **TABLE_RESPONSE)
-def get_flow_programs(id: str, query: Annotated[TableQuery, Query()], context: Reader) -> Response:
+def get_flow_programs(id: str, query: Annotated[FlowQuery, Query()], context: Reader) -> Response:
     """Each flow program's time course. The query `field` with `program` gives its pattern."""
     return _ask(context, id, query, lambda flow, _: mm.analysis.flow_programs(flow))
 
 
 @router.get("/dispersal", **TABLE_RESPONSE)
-def get_dispersal(id: str, query: Annotated[TableQuery, Query()], context: Reader) -> Response:
+def get_dispersal(id: str, query: Annotated[FlowQuery, Query()], context: Reader) -> Response:
     """How fast cells scatter about the flow over each lag, beside a persistent random walk."""
     return _ask(context, id, query, lambda flow, _: mm.analysis.flow_dispersal(flow))
 
@@ -94,8 +100,15 @@ def get_flow_matrix(id: str, query: Annotated[FlowMatrixQuery, Query()], context
     return _ask(context, id, query, mm.analysis.flow_matrix)
 
 
+@router.get("/slip", **TABLE_RESPONSE)
+def get_slip(id: str, query: Annotated[TableQuery, Query()], context: Reader) -> Response:
+    """How fast each layer of cells slides against each other one, over time."""
+    flow = results.flow(context, id)
+    return answer(mm.analysis.flow_slip(flow), query, flow.units)
+
+
 def _ask(context: Context, id: str, query: _Query, analyse: Callable[["mm.Flow", _Query], "pl.DataFrame"]) -> Response:
     from morphomodes.analysis.tables import POSITIONS
 
-    flow = results.flow(context, id)
+    flow = results.flow(context, id).of_layer(query.layer)
     return answer(analyse(flow, query), query, flow.units, columns=POSITIONS)

@@ -4,8 +4,12 @@ from typing import Literal
 
 from pydantic import Field
 
-from morphomodes.parameters.analysis import FieldParameters, VtkParameters
+from morphomodes.parameters.analysis import FieldParameters, LayerChoice, TurnoverMapParameters, VtkParameters
 from morphomodes.parameters.figures import FIGURES, MOVIES, FigureName, FigureParameters, MovieName, MovieParameters
+
+
+class DivisionOptions(TurnoverMapParameters, LayerChoice):
+    pass
 
 
 class FigureOptions(FigureParameters):
@@ -24,7 +28,7 @@ class MovieOptions(MovieParameters):
     )
 
 
-class ExportOptions(VtkParameters, FieldParameters):
+class ExportOptions(VtkParameters, FieldParameters, LayerChoice):
     to: Literal["vtk", "pyshtools"] = Field(
         description="`vtk`: a series of surfaces for ParaView. `pyshtools`: the coefficients at the time `t`."
     )

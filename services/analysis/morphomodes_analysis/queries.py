@@ -7,7 +7,14 @@ from fastapi import APIRouter, Query, Response
 from pydantic import Field
 
 import morphomodes as mm
-from morphomodes.parameters.analysis import GridParameters, KernelParameters, PointParameters, SeriesParameters
+from morphomodes.parameters.analysis import (
+    GridParameters,
+    KernelParameters,
+    LayerChoice,
+    PointParameters,
+    SeriesParameters,
+    SignalDriftParameters,
+)
 from morphomodes_analysis import results
 from morphomodes_analysis.answers import TABLE_RESPONSE, TableQuery, answer
 from morphomodes_platform.http.context import Context, Reader
@@ -20,21 +27,29 @@ if TYPE_CHECKING:
 router = APIRouter(prefix="/v1", tags=["queries"])
 
 
-class ValuesQuery(TableQuery, SeriesParameters):
+class ModesQuery(TableQuery, LayerChoice):
+    pass
+
+
+class DriftQuery(ModesQuery, SignalDriftParameters):
+    pass
+
+
+class ValuesQuery(ModesQuery, SeriesParameters):
     series: Literal["values", "errors", "raw"] = Field(
         "values", description="The compressed modes, their sampling errors, or the modes before compression."
     )
 
 
-class SeriesQuery(TableQuery, SeriesParameters):
+class SeriesQuery(ModesQuery, SeriesParameters):
     pass
 
 
-class GridQuery(TableQuery, GridParameters):
+class GridQuery(ModesQuery, GridParameters):
     pass
 
 
-class PointQuery(TableQuery, PointParameters):
+class PointQuery(ModesQuery, PointParameters):
     pass
 
 
@@ -78,11 +93,29 @@ def get_field_points(id: str, query: PointQuery, context: Reader) -> Response:
     return _ask(context, id, query, lambda modes: mm.analysis.field_points(modes.moment(query), query))
 
 
+@router.get("/modes/{id}/shape", **TABLE_RESPONSE)
+def get_shape(id: str, query: Annotated[SeriesQuery, Query()], context: Reader) -> Response:
+    """The embryo's area, volume and axes over time."""
+    return _ask(context, id, query, lambda modes: modes.by_frame(mm.analysis.shape_measures, query, ("values",)))
+
+
+@router.get("/modes/{id}/shape-modes", **TABLE_RESPONSE)
+def get_shape_modes(id: str, query: Annotated[SeriesQuery, Query()], context: Reader) -> Response:
+    """The harmonics of the distance from the embryo's centre to its surface, over time."""
+    return _ask(context, id, query, lambda modes: modes.by_frame(mm.analysis.shape_modes, query, ("values",)))
+
+
+@router.get("/modes/{id}/signal-drift", **TABLE_RESPONSE)
+def get_signal_drift(id: str, query: Annotated[DriftQuery, Query()], context: Reader) -> Response:
+    """For each signal: how fast cells move up its gradient, and whether that is more than chance."""
+    return _ask(context, id, query, lambda modes: modes.signal_drift(query))
+
+
 @router.get("/models/{id}/couplings", **TABLE_RESPONSE)
 def get_couplings(id: str, query: Annotated[TableQuery, Query()], context: Reader) -> Response:
     """Each non-zero term of a model and, after refits, its interval and how often it was selected."""
     model = results.model(context, id)
-    return answer(model.couplings(), query, model.units)
+    return answer(model.couplings(), query, model.units, model.layout)
 
 
 @router.post("/models/{id}/kernels", **TABLE_RESPONSE)
@@ -99,6 +132,6 @@ def get_table(id: str, name: str, query: Annotated[TableQuery, Query()], context
         return answer(table.whole(), query, table.units)
 
 
-def _ask(context: Context, id: str, query: TableQuery, analyse: Callable[["StoredModes"], "pl.DataFrame"]) -> Response:
-    modes = results.modes(context, id)
+def _ask(context: Context, id: str, query: ModesQuery, analyse: Callable[["StoredModes"], "pl.DataFrame"]) -> Response:
+    modes = results.modes(context, id, query.layer)
     return answer(analyse(modes), query, modes.outline.units, modes.outline.layout)

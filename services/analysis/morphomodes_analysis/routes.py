@@ -10,7 +10,7 @@ from morphomodes.parameters.analysis import ChoiceParameters, ProfileParameters
 from morphomodes.parameters.base import Parameters
 from morphomodes.parameters.figures import FIGURES, MOVIES, Entry
 from morphomodes.parameters.report import ReportParameters
-from morphomodes_analysis.options import ExportOptions, FigureOptions, MovieOptions
+from morphomodes_analysis.options import DivisionOptions, ExportOptions, FigureOptions, MovieOptions
 from morphomodes_platform.errors import Invalid
 from morphomodes_platform.http.creating import (
     ACCEPTED,
@@ -37,6 +37,16 @@ class DefectsRequest(Creation):
 def find_defects(request: DefectsRequest, submission: Submission) -> Accepted:
     """Find every zero of the flux, and link them over time. Then query `/v1/analyses/ID/defects`."""
     return submission.start(catalogue.DEFECTS, Parameters, request, modes=request.modes)
+
+
+class DivisionRequest(Creation, DivisionOptions):
+    dataset: DatasetId
+
+
+@router.post("/division", **ACCEPTED)
+def count_divisions(request: DivisionRequest, submission: Submission) -> Accepted:
+    """The rates of division, loss, arrival and broken tracks: the tables `rates`, over time, and `map`."""
+    return submission.start(catalogue.DIVISION, DivisionOptions, request, dataset=request.dataset)
 
 
 class KernelsRequest(Creation, ProfileParameters):

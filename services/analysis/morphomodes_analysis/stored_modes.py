@@ -13,14 +13,15 @@ import polars as pl
 import scipy.linalg
 from scipy.interpolate import CubicSpline
 
-from morphomodes.analysis import power, symmetry
+from morphomodes.analysis import power, signals, symmetry
 from morphomodes.analysis.error_bars import Estimate
 from morphomodes.analysis.time_range import flows, frames_of, select_moment, select_series
 from morphomodes.core.arrays import Floats, Ints
 from morphomodes.data import chebyshev
+from morphomodes.data.layers import part_of
 from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
-from morphomodes.parameters.analysis import FieldParameters, SeriesParameters
+from morphomodes.parameters.analysis import FieldParameters, SeriesParameters, SignalDriftParameters
 from morphomodes_analysis import limits
 from morphomodes_analysis.stored_arrays import StoredArray
 
@@ -31,12 +32,14 @@ _NARROW = "Narrow it with `start`, `end` or `l_max`, or download modes.npz and u
 
 
 class StoredModes:
-    def __init__(self, members: dict[str, StoredArray]) -> None:
+    def __init__(self, members: dict[str, StoredArray], layer: str | None = None) -> None:
+        limits.check_held(members["header"].bytes, "modes.npz")
+        header, members = part_of(json.loads(members["header"].whole().tobytes()), members, layer)
         shape, names = members["values"].shape, {field.name for field in fields(Modes)}
         self._series = {name: each for name, each in members.items() if name in names and each.shape[-2:] == shape}
         rest = {name: each for name, each in members.items() if name not in self._series}
         limits.check_held(sum(each.bytes for each in rest.values()), "modes.npz")
-        self._narrow = _without_series({name: each.whole() for name, each in rest.items()})
+        self._narrow = _without_series(header, {name: each.whole() for name, each in rest.items()})
         self.outline = self._narrow.replace(values=np.broadcast_to(0.0, shape))
         """All but the series, which are zero and take no memory."""
 
@@ -51,10 +54,12 @@ class StoredModes:
         values = np.concatenate([getattr(block, series) for _, block in self._blocks(frames, names, chosen.l_max)])
         return frames_of(self._narrow, slice(frames[0], frames[-1] + 1)).replace(values=values).table()
 
-    def by_frame(self, analyse: Callable[[Modes], pl.DataFrame], chosen: SeriesParameters) -> pl.DataFrame:
+    def by_frame(
+        self, analyse: Callable[[Modes], pl.DataFrame], chosen: SeriesParameters, series: tuple[str, ...] = _MEASURED
+    ) -> pl.DataFrame:
         """For an analysis that treats each frame by itself, and numbers it in the column `frame`."""
         frames = self._frames(chosen)
-        blocks = self._measured(frames, chosen.l_max)
+        blocks = self._measured(frames, chosen.l_max, series)
         tables = (analyse(block).with_columns(pl.col("frame") + first) for first, block in blocks)
         head = next(tables)
         limits.check_answer(head.width * head.height // head["frame"].n_unique() * len(frames), _NARROW)
@@ -69,6 +74,18 @@ class StoredModes:
         part = frames_of(self._narrow, slice(frames[0], frames[-1] + 1))
         halves = part.values[None] if "replicates" in self._series else None
         return symmetry.events_of(part.replace(replicates=halves), whole)
+
+    def signal_drift(self, chosen: SignalDriftParameters) -> pl.DataFrame:
+        frames, l_max = self._frames(chosen), min(chosen.l_max or self.outline.l_max, signals.HIGHEST_DEGREE)
+        names = ("values", "raw", "raw_replicates") if "raw" in self._series else _MEASURED
+        share = replace(self.outline.layout, l_max=l_max).size / self.outline.layout.size
+        limits.check_held(int(len(frames) * self._frame_bytes(names) * share), "modes.npz")
+        blocks = [block for _, block in self._blocks(frames, names, l_max)]
+        series = {
+            name: np.concatenate([getattr(each, name) for each in blocks], -2) for name in names if name in self._series
+        }
+        part = frames_of(self._narrow, slice(frames[0], frames[-1] + 1))
+        return signals.signal_drift(part.replace(**series), seed=chosen.seed)
 
     def moment(self, chosen: FieldParameters) -> Modes:
         """Modes of one frame, at the chosen time."""
@@ -125,9 +142,11 @@ class StoredModes:
             block = frames_of(self._narrow, slice(run[0], run[-1] + 1)).replace(**series)
             yield int(run[0]), block.truncated(l_max or block.l_max)
 
-    def _measured(self, frames: Ints, l_max: int | None) -> Iterator[tuple[int, Modes]]:
+    def _measured(
+        self, frames: Ints, l_max: int | None, names: tuple[str, ...] = _MEASURED
+    ) -> Iterator[tuple[int, Modes]]:
         """The same with the halves, and without a flux that is only rounding error."""
-        for first, block in self._blocks(frames, _MEASURED, l_max):
+        for first, block in self._blocks(frames, names, l_max):
             if self._stands_still:
                 for series in (block.values, block.replicates):
                     if series is not None:
@@ -146,9 +165,8 @@ class StoredModes:
         return not flows(frames_of(self._narrow, slice(None, None, count - 1)).replace(values=np.stack([peaks] * 2)))
 
 
-def _without_series(arrays: dict[str, Any]) -> Modes:
+def _without_series(header: dict[str, Any], arrays: dict[str, Any]) -> Modes:
     """Modes of degree 1 that are all zero. The library opens and cuts whatever else the file holds."""
-    header = json.loads(arrays["header"].tobytes())
     layout = replace(Layout.from_header(header["layout"]), l_max=1) if "layout" in header else Layout(1)
     text, file = json.dumps(header | {"layout": layout.header()}).encode(), io.BytesIO()
     arrays |= {"header": np.frombuffer(text, np.uint8), "values": np.zeros((len(arrays["times"]), layout.size))}

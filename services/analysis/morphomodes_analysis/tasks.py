@@ -11,7 +11,7 @@ from morphomodes import analysis, figures
 from morphomodes.pipeline import steps
 from morphomodes.pipeline.work import Outcome, Work
 from morphomodes_analysis import stored_tables
-from morphomodes_analysis.options import ExportOptions, FigureOptions, MovieOptions
+from morphomodes_analysis.options import DivisionOptions, ExportOptions, FigureOptions, MovieOptions
 from morphomodes_platform.jobs import catalogue
 
 
@@ -25,6 +25,14 @@ def defects(work: Work) -> Outcome:
         f"The defects of {unresolved} of {len(modes.times)} frames cannot be counted. Their column 'status' says why."
     )
     return Outcome(summary, [*modes.warnings, warning] if unresolved else modes.warnings)
+
+
+def division(work: Work) -> Outcome:
+    [whole], options = work.cells(), DivisionOptions.resolve(options=work.parameters)
+    cells = whole if options.layer is None else whole.of_layer(options.layer)
+    rates = analysis.turnover(cells, options)
+    stored_tables.save(work.output, cells.units, rates=rates, map=analysis.turnover_map(cells, options))
+    return Outcome({"periods": len(rates)}, whole.warnings)
 
 
 def greens_functions(work: Work) -> Outcome:
@@ -52,7 +60,7 @@ def compare(work: Work) -> Outcome:
 def export(work: Work) -> Outcome:
     [modes], options = work.modes(), ExportOptions.resolve(options=work.parameters)
     write = analysis.write_vtk if options.to == "vtk" else analysis.write_pyshtools
-    write(modes, work.output / f"{options.to}.zip", options)
+    write(modes.of_layer(options.layer), work.output / f"{options.to}.zip", options)
     return Outcome({"file": f"{options.to}.zip"}, modes.warnings)
 
 
@@ -89,6 +97,7 @@ def warm_up(device: str) -> None:
 
 TASKS = {
     catalogue.DEFECTS.name: defects,
+    catalogue.DIVISION.name: division,
     catalogue.GREENS.name: greens_functions,
     catalogue.CHOOSE.name: choose,
     catalogue.COMPARE.name: compare,

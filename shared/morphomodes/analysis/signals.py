@@ -21,7 +21,8 @@ from morphomodes.sphere.harmonics import laplacian, quadrature, scalar_harmonics
 from morphomodes.sphere.rotation import turned_series
 
 LEVEL = 0.02
-_TURNS, _PERIODS, _HIGHEST_DEGREE = 999, 12, 6
+HIGHEST_DEGREE = 6
+_TURNS, _PERIODS = 999, 12
 _CLEAR = 3.0  # standard errors
 
 
@@ -36,7 +37,7 @@ def signal_drift(modes: Modes, parameters: SignalDriftParameters | None = None, 
     if not (signals := {name: column for name, column in names.items() if name in modes.layout.names}):
         raise DataError("These modes have no signal. Name its column in `signals` when you read the tracks.")
     part = select_series(modes, chosen)[1]
-    part, rows = part.truncated(min(part.l_max, _HIGHEST_DEGREE)), []
+    part, rows = part.truncated(min(part.l_max, HIGHEST_DEGREE)), []
     series, turns = _unsmoothed(part), Rotation.random(_TURNS, np.random.default_rng(chosen.seed)).as_matrix()
     layout, steepness = part.layout, _steepness(part, series[0][:, part.layout.rho])
     pulls = np.pad(series[..., layout.j1], ((0, 0), (0, 0), (1, 0))) * laplacian(layout.l_max) * part.radius

@@ -29,3 +29,11 @@ def parts_of(header: dict[str, Any], arrays: dict[str, Any]) -> dict[str, Stored
         )
         for i, (name, own) in enumerate(header.get("layer_headers", {}).items())
     }
+
+
+def part_of(header: dict[str, Any], arrays: dict[str, Any], layer: str | None) -> Stored:
+    """One layer's result, or with None that of all cells, as if it had been stored alone."""
+    parts = parts_of(header, arrays)
+    if layer is not None:
+        return header | parts[checked_layer(layer, parts)][0], parts[layer][1]
+    return header | {"layer_headers": {}}, {key: each for key, each in arrays.items() if not key.startswith("layer")}

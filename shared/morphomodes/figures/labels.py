@@ -45,5 +45,5 @@ def field_title(name: str) -> str:
 
 def mode_name(label: str) -> str:
     """`j1_2_-1` as `j⁽¹⁾(2, −1)`."""
-    field, degree, order = label.split("_")
-    return f"{SYMBOLS[field]}({degree}, {order.replace('-', '−')})"
+    field, degree, order = label.rsplit("_", 2)
+    return f"{SYMBOLS.get(field, field)}({degree}, {order.replace('-', '−')})"

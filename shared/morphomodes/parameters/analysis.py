@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from morphomodes.parameters.base import CommaSeparated, Parameters, Seed, Triple
+from morphomodes.parameters.base import CommaSeparated, Parameters, Seed, Text, Triple
 from morphomodes.parameters.coarsening import MAX_DEGREE
 
 MAX_POINTS, MAX_GRID_POINTS = 1000, 20_000
@@ -23,6 +23,12 @@ def _has_direction(vector: tuple[float, ...]) -> tuple[float, ...]:
 
 Direction = Annotated[Triple, AfterValidator(_has_direction)]
 Directions = Annotated[tuple[Direction, ...], Field(min_length=1, max_length=MAX_POINTS)]
+
+
+class LayerChoice(Parameters):
+    """Which cells a question is about."""
+
+    layer: Text | None = Field(None, description="Only the cells of this layer, such as inner. Default: all cells.")
 
 
 class TimeRange(Parameters):

@@ -82,7 +82,15 @@ def _learn(modes: Sequence[Modes], chosen: LearnParameters, progress: Progress) 
     return Model(
         learned.system,
         isotropic,
-        Modes(first.times, first.values, first.radius, k=first.k, units=first.units, name=first.name, further=first.further),
+        Modes(
+            first.times,
+            first.values,
+            first.radius,
+            k=first.k,
+            units=first.units,
+            name=first.name,
+            further=first.further,
+        ),
         diagnostics,
         np.array([fingerprint(embryo, learned.system.scales) for embryo in embryos]),
         refit_matrices=refits,

@@ -10,7 +10,7 @@ export function controlFor(parameter, id) {
   if (parameter.choices) {
     const meanings = meaningsOf(parameter);
     if (meanings) return radios(parameter.choices, meanings, id);
-    return menu(parameter.choices, parameter.default === null ? AUTOMATIC : null);
+    return menu(parameter.choices, parameter.default === null ? (parameter.unset ?? AUTOMATIC) : null);
   }
   if (parameter.type === "array") return parameter.items.type === "number" ? triple(parameter.items) : words();
   return parameter.type === "string" ? text(parameter) : numeric(parameter);

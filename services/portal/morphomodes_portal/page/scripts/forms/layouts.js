@@ -5,7 +5,7 @@ export const ROLES = ["track", "time", "frame", "x", "y", "z", "parent", "spot",
 export const READING = [
   { title: "Units and scale", open: true, names: ["frame_interval", "time_unit", "length_unit", "scale"] },
   { title: "Columns", names: ROLES.map((role) => `${role}_column`) },
-  { title: "Signals and layers", names: ["signals", "layer_column"] },
+  { title: "Shape, layers and signals", names: ["surface", "outer_layer", "layers", "layer_column", "signals"] },
   { title: "Frames and rows to keep", names: ["first_frame", "last_frame", "select_column", "select_values", "drop_tracks", "drop_untracked"] },
   { title: "File format", names: ["table", "parts", "decimal_mark", "encoding", "skip_bad_rows"] },
   { title: "Centre, smoothing, outliers and pole", rest: true },
@@ -14,7 +14,7 @@ export const READING = [
 const RARELY_NEEDED = {
   Modes: ["n_max", "j1", "radius"],
   "Size of the model": ["max_terms", "learn_l_max", "max_quadratic_terms", "prune_threshold"],
-  "Form of the model": ["mass_conservation", "constant_forcing"],
+  "Form of the model": ["mass_conservation", "constant_forcing", "learn_signals"],
   "Training frames": ["skip_frames", "training_frames", "validation_frames"],
   "Tests of the model": ["refits", "forecast_test", "forecast_share"],
   "Alignment of several embryos": ["align", "align_rotation", "align_radius", "align_time", "min_overlap"],
@@ -33,8 +33,8 @@ export const RUN = [
   },
 ];
 
-export const FATES = [{ title: "Where marked cells go", open: true, names: ["positions", "region_radius", "start", "end"] }];
-export const RATES = [{ title: "How fast the tissue converges and extends", open: true, names: ["dorsal", "body_axis"] }];
+export const FATES = [{ title: "Where marked cells go", open: true, names: ["positions", "region_radius", "start", "end", "layer"] }];
+export const RATES = [{ title: "How fast the tissue converges and extends", open: true, names: ["dorsal", "body_axis", "layer"] }];
 
 /** For names that do not read as words. */
 export const LABELS = {
@@ -45,7 +45,9 @@ export const LABELS = {
   k: "Kernel sharpness",
   l_max: "Highest degree",
   learn_l_max: "Highest degree learned",
+  learn_signals: "Include the signals",
   n_max: "Highest degree in time",
+  outer_layer: "Keep only the outer layer",
   positions: "Marked position",
   select_column: "Select by column",
   select_values: "Values to keep",

@@ -38,7 +38,11 @@ export async function flowPanel(id, editable, signal) {
   view.verdict.textContent = withLabels(summary.verdict);
   view.scope.textContent = `Lengths are in ${summary.units.length}, and times run from ${first} to ${last} ${summary.units.time}.`;
   onClick(view.file, view.problem, () => download(`${pathOf(id)}/files/flow.npz`, "flow.npz"));
-  for (const name in QUESTIONS) view.questions.append(question(name, schemas[name], { id, editable, signal }));
+  const choices = Object.keys(summary.layers ?? {});
+  const withLayers = (each) => (each.name !== "layer" ? [each] : choices.length ? [{ ...each, choices, unset: "all cells" }] : []);
+  for (const name in QUESTIONS) {
+    view.questions.append(question(name, schemas[name].flatMap(withLayers), { id, editable, signal }));
+  }
   return view.root;
 }
 

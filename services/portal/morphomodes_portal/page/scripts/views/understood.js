@@ -36,14 +36,15 @@ function factsOf(tracks) {
   const inUnit = (text, unit) => (unit ? `${text} ${unit}` : text);
   const step = tracks.frame_interval ? `, every ${inUnit(number(tracks.frame_interval), time)}` : "";
   const sizes = Object.values(tracks.extent).map(([low, high]) => number(high - low));
-  const { radius, cover } = tracks.suitability ?? {};
+  const { radius, cover, surface = "sphere", layers } = tracks.suitability ?? {};
   return {
     Format: tracks.format,
     Tracks: `${whole(tracks.tracks)}, with ${counted(tracks.divisions, "division")}`,
     Cells: `${span(tracks.cells_per_frame, whole)} per frame`,
     Frames: `${whole(tracks.frames)}, from ${inUnit(span(tracks.time_range, number), time)}${step}`,
     "Size in x, y and z": inUnit(sizes.join(" × "), length),
-    Sphere: radius && `radius ${inUnit(number(radius), length)}, ${percent(cover)} covered`,
+    Surface: radius && `${surface}, radius ${inUnit(number(radius), length)}, ${percent(cover)} covered`,
+    Layers: layers?.join(", "),
   };
 }
 
