@@ -50,7 +50,8 @@ def program(name):
 
 
 def as_settings(variables):
-    return {name.removeprefix("MORPHOMODES_").lower(): value for name, value in variables.items()}
+    ours = [name for name in variables if name.startswith("MORPHOMODES_")]
+    return {name.removeprefix("MORPHOMODES_").lower(): variables[name] for name in ours}
 
 
 def unprivileged(*paths):
