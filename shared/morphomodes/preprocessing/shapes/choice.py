@@ -14,7 +14,7 @@ from morphomodes.preprocessing.sphere import MIN_CELLS, algebraic_fit, main_clou
 _DEGREES = {"sphere": [SPHERE], "ellipsoid": [ELLIPSOID], "free": [4, 6], "auto": [SPHERE, ELLIPSOID, 4, 6]}
 _CLEAR = 3.0  # standard errors
 _NEARER, _SLIGHT = 0.1, 0.002  # a richer shape saves at least these shares of the mean distance, and of the radius
-_THIN = 0.04  # of the radius: a sphere that fits this well is a sure start for an ellipsoid
+_THIN = 0.04  # of the radius, or of the cloud: a sphere that fits this well is a sure start for an ellipsoid
 _LONGEST = 8.0  # over the shortest axis
 
 
@@ -35,7 +35,7 @@ class Chooser:
         best = fit = self.tuned(self._best_of(self._sphere_starts()))
         for degree in (degree for degree in (ELLIPSOID, 4, 6) if degree <= wanted[-1]):
             fit, forced = replace(fit.raised(degree), freedom=self._usual), degree <= wanted[0]
-            if degree == ELLIPSOID and fit.scatter > _THIN * fit.semi_axes.min():
+            if degree == ELLIPSOID and fit.scatter > _THIN * min(fit.size, 1):
                 fit = self._best_of([fit, *self._ellipsoid_starts()])
             # The first order shows quickly whether the whole fit is worth making.
             if forced or self._is_better(fit, best, share=0.5):

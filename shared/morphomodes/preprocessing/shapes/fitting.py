@@ -27,7 +27,7 @@ _EXACT = 1e-7
 _PATCH = 0.012  # of the radius
 _LARGEST = 3.0
 _THICKEST = 0.27  # of a hollow shell's shortest semi-axis: 95% of its cells lie this near to it
-_AROUND = 0.7  # the mean direction is shorter than this if the cells, over time, cover 30% of the surface
+_AROUND = 0.8  # the mean direction is shorter than this if the cells, over time, cover a fifth of the surface
 
 
 class Freedom(NamedTuple):
