@@ -101,6 +101,7 @@ def _modes_of(cells: Cells, chosen: CoarsenParameters, progress: Progress) -> Mo
         provenance={**made, "checks": checks_behind(warnings, made.get("checks", ()))},
         further=tuple(map(Field, signals)),
         shape=(shape := cells.shape) and shape.scaled(radius / cells.radius),
+        unseen=cells.unseen,
     )
 
 

@@ -1,7 +1,8 @@
 """Warnings that a program can act on. People read the text; a pipeline reads the code, which never changes."""
 
 from collections.abc import Iterable, Mapping
-from typing import Literal, Self, TypedDict, get_args
+from itertools import islice
+from typing import Literal, NotRequired, Self, TypedDict, get_args
 
 Severity = Literal["serious", "caution", "note"]
 """serious: results are likely wrong. caution: they may be, or hold in part. note: something was done or noticed."""
@@ -18,6 +19,8 @@ class Check(TypedDict):
     place: list[float] | None
     """x, y and z in the coordinates of the tracks."""
     evidence: dict[str, float]
+    tracks: NotRequired[list[int]]
+    """The ids of those that it concerns: the lowest thousand."""
 
 
 class Notice(str):
@@ -36,6 +39,7 @@ class Notice(str):
         frames: Iterable[int] = (),
         place: Iterable[float] | None = None,
         evidence: Mapping[str, float] | None = None,
+        tracks: Iterable[int] = (),
     ) -> Self:
         notice = cls(message)
         notice.check = Check(
@@ -46,7 +50,13 @@ class Notice(str):
             place=None if place is None else [float(value) for value in place],
             evidence={name: float(value) for name, value in (evidence or {}).items()},
         )
+        if ids := [int(track) for track in islice(tracks, 1000)]:
+            notice.check["tracks"] = ids
         return notice
+
+
+def serious_first(notices: Iterable[Notice]) -> list[Notice]:
+    return sorted(notices, key=lambda notice: get_args(Severity).index(notice.check["severity"]))
 
 
 def checks_behind(warnings: Iterable[str], earlier: Iterable[Check] = ()) -> list[Check]:

@@ -27,7 +27,7 @@ FEWEST_LINEAGES = 8
 
 _ARRAYS = ("times", "frame", "directions", "angular_velocities", "lineage")
 _PER_CELL = ("track", "false_links", "depth", "layer", "events", "clone")
-_OPTIONAL = (*_PER_CELL, "parents")
+_OPTIONAL = (*_PER_CELL, "parents", "unseen")
 _FACTS = ("radius", "name", "simulated", "provenance")
 
 
@@ -70,6 +70,8 @@ class Cells:
     """(cells,): where cells divide, arrive and are lost, as flags. `analysis.turnover` counts them."""
     clone: Ints | None = None
     """(cells,), from 0, in an embryo of very few lineages: the parts of them that stand in for lineages."""
+    unseen: Floats | None = None
+    """(caps, 6), if part of the embryo was out of view: each cap's axis, the cosine of its angle, and its two times."""
 
     def __post_init__(self) -> None:
         shapes = [np.shape(getattr(self, name)) for name in _ARRAYS]

@@ -7,7 +7,7 @@ from numpy.polynomial import chebyshev
 
 from morphomodes.core.arrays import Floats, Ints
 from morphomodes.core.errors import ParameterError
-from morphomodes.data.frame_counts import frame_weights
+from morphomodes.data.frame_counts import frame_weights, is_bridged, lost_runs
 from morphomodes.data.layout import Layout
 
 # Condition numbers of the fit. On even steps the default degree stays under 5, and noise grows about in proportion.
@@ -28,9 +28,18 @@ def fit(times: Floats, values: Floats, degree: int, counts: Ints | None = None) 
     """The coefficients (..., degree + 1, modes) of series (..., frames, modes).
 
     Given the `counts` of cells, a nearly empty frame counts for little: its noise would ring through the whole series.
+    Frames that lost a view are replaced by the line between those around them, which keeps a long gap from swinging.
     """
     roots = np.ones(len(times)) if counts is None else np.sqrt(frame_weights(counts))
-    return (np.linalg.pinv(roots[:, None] * design_matrix(times, degree)) * roots) @ values
+    operator = np.linalg.pinv(roots[:, None] * design_matrix(times, degree)) * roots
+    for run in reversed([] if counts is None else lost_runs(counts)):
+        if is_bridged(run, len(times)):
+            before, after = run.start - 1, run.stop if run.stop < len(times) else run.start - 1
+            late = (times[run] - times[before]) / (times[after] - times[before] or np.inf)
+            operator[:, before] += operator[:, run] @ (1 - late)
+            operator[:, after] += operator[:, run] @ late
+            operator[:, run] = 0
+    return operator @ values
 
 
 def derivative(times: Floats, coefficients: Floats) -> Floats:

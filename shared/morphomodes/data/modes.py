@@ -20,6 +20,7 @@ from morphomodes.data import chebyshev
 from morphomodes.data.layers import checked_layer, parts_of, with_parts
 from morphomodes.data.layout import Field, Layout
 from morphomodes.data.provenance import Provenance
+from morphomodes.data.unseen import moved
 from morphomodes.sphere.smoothing import half_width
 from morphomodes.sphere.surface import Surface
 
@@ -69,6 +70,8 @@ class Modes:
     """About the origin and along the chart's axes, unless the embryo is a sphere of one size."""
     layers: dict[str, Self] = field(default_factory=dict)
     """The modes of each layer of cells. They follow these when turned, resized, truncated or saved."""
+    unseen: Floats | None = None
+    """As in `Cells`: where the fields say nothing of the embryo."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "radius", float(self.radius))
@@ -217,13 +220,15 @@ class Modes:
     def rotated(self, rotation: ArrayLike) -> Self:
         """The modes of the embryo after it has been turned by this 3 x 3 rotation matrix."""
         turned = self.mapped(lambda series: self.layout.rotated(series, rotation))
-        turned = turned.replace(shape=self.shape and self.shape.turned(np.asarray(rotation, float)))
+        matrix = np.asarray(rotation, float)
+        turned = turned.replace(shape=self.shape and self.shape.turned(matrix), unseen=moved(self.unseen, matrix))
         return self._with_layers(turned, lambda layer: layer.rotated(rotation))
 
     def shifted(self, delay: float) -> Self:
         """With this added to all times."""
         shape = self.shape and dataclasses.replace(self.shape, times=self.shape.times + delay)
-        return self._with_layers(self.replace(times=self.times + delay, shape=shape), lambda own: own.shifted(delay))
+        later = self.replace(times=self.times + delay, shape=shape, unseen=moved(self.unseen, delay=delay))
+        return self._with_layers(later, lambda own: own.shifted(delay))
 
     def resized(self, radius: float) -> Self:
         """The same cells, at the same angular speeds, on a surface of another radius."""
@@ -340,7 +345,7 @@ class Modes:
     def _stored(self) -> tuple[dict[str, Any], dict[str, Any]]:
         header = {name: getattr(self, name) for name in _FACTS}
         header |= {"units": dataclasses.asdict(self.units), "warnings": self.warnings, "layout": self.layout.header()}
-        arrays = {name: getattr(self, name) for name in ("times", "cell_counts", *_SERIES)}
+        arrays = {name: getattr(self, name) for name in ("times", "cell_counts", "unseen", *_SERIES)}
         arrays |= {f"shape.{name}": array for name, array in vars(self.shape).items()} if self.shape else {}
         return with_parts(header, arrays, {name: layer._stored() for name, layer in self.layers.items()})
 

@@ -34,6 +34,8 @@ class QualitySummary(TypedDict):
     dropped: dict[str, int]
     surface: NotRequired[SurfaceKind]
     residual: NotRequired[float | None]
+    turn: NotRequired[float | None]
+    """The largest, in degrees."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +78,10 @@ class Quality:
     """(frames, 3, 3), unless it is a sphere: the axes of a `Surface` over the radius, on the file's own chart."""
     relief: Floats | None = None
     """Likewise its relief."""
+    turn: Floats | None = None
+    """(frames, 3): how all cells together have turned since the first frame, as rotation vectors in radians."""
+    undone: Floats | None = None
+    """(frames, 3, 3): the part of that which was undone, if any. The chart turns with it."""
 
     def of_frames(self, kept: Bools) -> Self:
         series: dict[str, Any] = {
@@ -86,9 +92,9 @@ class Quality:
     def surface_at(self, times: Floats) -> Surface:
         """On the cells' chart. `times` are those of the frames."""
         if self.stretch is None:
-            return Surface(times, self.centres, self.radii[:, None, None] * self.rotation.T)
+            return Surface(times, self.centres, self.radii[:, None, None] * self.rotation.T, turns=self.undone)
         axes = self.radii[:, None, None] * self.stretch
-        return Surface(times, self.centres, axes, self.relief, self.radii).with_chart_turned(self.rotation)
+        return Surface(times, self.centres, axes, self.relief, self.radii, self.undone).with_chart_turned(self.rotation)
 
     def summary(self) -> QualitySummary:
         """The main facts, as plain JSON values."""
@@ -109,6 +115,7 @@ class Quality:
             "dropped": dict(self.dropped),
             "surface": self.surface,
             "residual": self.residual,
+            "turn": None if self.turn is None else float(np.degrees(np.linalg.norm(self.turn, axis=1).max())),
         }
 
 

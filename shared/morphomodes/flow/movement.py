@@ -89,18 +89,22 @@ class Movement:
         surface, points = self.surface, at.directions
         rays, vectors = surface.rays(points, t), surface.vectors(points, drift.at(points, t)[..., :3], t)
         if deforming and surface.relief is not None:
-            change = self.slope(lambda when: surface.rays(points, when) / surface.radius(when), t) * surface.radius(t)
+            change = self.slope(lambda body, when: body.rays(points, when) / body.radius(when), t) * surface.radius(t)
             normals = unit_vectors(surface.normals(points, t))
             vectors = vectors + change - normals * np.sum(change * normals, axis=1, keepdims=True)
         return np.asarray(vectors * (1 - at.depths / np.linalg.norm(rays, axis=1))[:, None])
 
-    def slope(self, quantity: Callable[[float], Floats], t: float) -> Floats:
-        """Of something that follows the surface. Its fits jitter, so this is over the time that the drift resolves."""
+    def slope(self, quantity: Callable[[Surface, float], Floats], t: float) -> Floats:
+        """Of vectors that follow the surface, but for a turn of the whole embryo that was undone.
+
+        The surface's fits jitter, so this is over the time that the drift resolves.
+        """
+        body, turn = dataclasses.replace(self.surface, turns=None), self.surface.turn(t)
         splines, t = self.drift.splines, float(np.clip(t, self.drift.splines.start, self.drift.splines.end))
         first, last = max(t - splines.spacing, splines.start), min(t + splines.spacing, splines.end)
         times = np.linspace(first, last, 9 if self.surface.relief is None else 2)
         weights = (times - times.mean()) / np.sum((times - times.mean()) ** 2)
-        return np.tensordot(weights, np.array([quantity(when) for when in times]), 1)
+        return np.asarray(np.tensordot(weights, np.array([quantity(body, when) for when in times]), 1) @ turn.T)
 
     def around(self, centre: Floats, radius: float, t: float, count: int) -> tuple[Floats, Floats]:
         """About `count` points that cover a disc of this true radius evenly, and how many cells are near each."""

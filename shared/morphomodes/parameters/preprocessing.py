@@ -20,6 +20,11 @@ class PreprocessParameters(Parameters):
         description="auto: layers come from the layer column or, without one, from distinct depths. none: no layers.",
     )
     outer_layer: bool = Field(False, description="Of a solid mass of cells, keep only those on the outside.")
+    undo_turns: Literal["sudden", "all", "none"] = Field(
+        "sudden", description="Which turns of the whole embryo are undone. all removes a slow one too, real or not."
+    )
+    drop_twins: bool = Field(False, description="Of cells that are tracked twice, as in fused views, keep one.")
+    drop_still: bool = Field(False, description="Leave out a second layer that stands still, such as yolk nuclei.")
     centring: Literal["steady", "per-frame", "fixed"] = Field(
         "steady",
         description="The centre follows the embryo steadily, is that of each frame's own sphere, or is fixed.",

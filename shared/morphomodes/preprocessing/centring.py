@@ -1,5 +1,7 @@
 """A round embryo's centre over time, from the spheres of single frames. Any jitter in it would become a flow."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from morphomodes.core.arrays import Bools, Floats
@@ -10,18 +12,24 @@ from morphomodes.preprocessing.rows import Rows, lengths, spread_over
 from morphomodes.preprocessing.sphere import Spheres
 from morphomodes.preprocessing.tikhonov import smooth_series
 
-_UNCERTAIN, _USELESS = 0.05, 0.2  # standard errors, over the radius. A useless centre is interpolated instead.
+_USELESS = 0.2  # a standard error, over the radius. Such a centre is interpolated instead.
 _TRUSTED = 0.01  # on a shaking stage, a full frame keeps its own fit to this share of its error
 _SAMPLED_FRAMES = 8
 _LARGEST_SHIFT = 3.0  # in standard errors: a real jolt of the stage is far larger, and is kept
 
 
-def find_centres(
-    positions: Floats, rows: Rows, spheres: Spheres, chosen: PreprocessParameters
-) -> tuple[Floats, list[str]]:
-    """The centre (frames, 3) to subtract from each frame, and warnings about it."""
+class Centres(NamedTuple):
+    path: Floats
+    """(frames, 3)."""
+    error: float
+    """The usual standard error, over the radius."""
+    known: Bools
+    """The frames that have a fit of their own."""
+
+
+def find_centres(positions: Floats, rows: Rows, spheres: Spheres, chosen: PreprocessParameters) -> Centres:
     if chosen.centre is not None:
-        return np.tile(chosen.centre, (len(rows.times), 1)), []
+        return Centres(np.tile(chosen.centre, (len(rows.times), 1)), 0.0, np.ones(len(rows.times), bool))
     radius, usual_error = np.nanmedian(spheres.radii), np.nanmedian(spheres.errors)
     known = spheres.errors <= max(_USELESS * radius, usual_error)
     clock, centres, errors = rows.clock[known], spheres.centres[known], spheres.errors[known]
@@ -33,22 +41,7 @@ def find_centres(
             errors = np.where(full, _TRUSTED * errors, errors)
         centres = steady(clock, centres, errors)
     path = np.column_stack([np.interp(rows.clock, clock, axis) for axis in centres.T])
-    return path, _warnings(float(usual_error / radius), known)
-
-
-def _warnings(error: float, known: Bools) -> list[str]:
-    warnings = []
-    if error > _UNCERTAIN:
-        warnings.append(
-            f"The cells fix the centre of the sphere only to {error:.0%} of its radius, and all angles share that "
-            "error. If you know the centre, set `centre`."
-        )
-    if known.mean() < 0.9:
-        warnings.append(
-            f"In {(~known).sum()} of {len(known)} frames the cells are too few or too close together to fit a sphere. "
-            "The centre there is taken from the nearest fits. Leave those frames out if the embryo drifts."
-        )
-    return warnings
+    return Centres(path, float(usual_error / radius), known)
 
 
 def _fresh_share(positions: Floats, rows: Rows, spheres: Spheres) -> Floats:

@@ -1,15 +1,11 @@
 """The animal pole: the direction of the first frame's centre of mass, turned to +z."""
 
-from math import sqrt
-
 import numpy as np
 
 from morphomodes.core.arrays import Floats, Ints
 from morphomodes.parameters.preprocessing import PreprocessParameters
 
 _OPENING_FRAMES = 10
-_WEAK = 0.1  # a centre of mass this near the centre moves with any unevenness in detection
-_CHANCE = 3.0  # n cells scattered at random have a centre of mass of length about 1 / sqrt(n)
 
 
 def first_full_frame(counts: Ints) -> int:
@@ -17,23 +13,13 @@ def first_full_frame(counts: Ints) -> int:
     return int(np.argmax(counts > np.median(counts[:_OPENING_FRAMES]) / 2))
 
 
-def find_pole(directions: Floats, chosen: PreprocessParameters) -> tuple[Floats, float, list[str]]:
-    """From one frame's directions (cells, 3): the rotation to apply, the length of their mean, and warnings."""
+def find_pole(directions: Floats, chosen: PreprocessParameters) -> tuple[Floats, float]:
+    """From one frame's directions (cells, 3): the rotation to apply, and the length of their mean."""
     mean = directions.mean(axis=0)
     strength = float(np.linalg.norm(mean))
-    if not chosen.orient:
-        return np.eye(3), strength, []
     if chosen.pole_axis is not None:
-        return rotation_to_z(np.array(chosen.pole_axis)), strength, []
-    rotation = rotation_to_z(mean) if strength > 1e-9 else np.eye(3)
-    if strength >= max(_WEAK, _CHANCE / sqrt(len(directions))):
-        return rotation, strength, []
-    warning = (
-        f"The animal pole is ill-defined: the centre of mass of the first frame's {len(directions)} cells is at "
-        f"{strength:.2f} of the radius, too little to tell from an even cover. So the z axis of the maps and modes is "
-        "arbitrary. Power spectra are not affected. If you know the pole's direction, set `pole_axis`."
-    )
-    return rotation, strength, [warning]
+        return rotation_to_z(np.array(chosen.pole_axis)), strength
+    return rotation_to_z(mean) if chosen.orient and strength > 1e-9 else np.eye(3), strength
 
 
 def rotation_to_z(axis: Floats) -> Floats:

@@ -11,26 +11,31 @@ from typing import Any
 import numpy as np
 import polars as pl
 import polars.selectors as cs
+from scipy.spatial.transform import Rotation
 
-from morphomodes.core.arrays import Floats, Ints
+from morphomodes.core.arrays import Bools, Floats, Ints
 from morphomodes.core.compilation import in_threads
 from morphomodes.core.errors import DataError
-from morphomodes.core.notices import checks_behind
+from morphomodes.core.notices import Notice, checks_behind, serious_first
 from morphomodes.core.progress import Progress, announce, silent
+from morphomodes.core.units import Units
 from morphomodes.data.cells import Cells
 from morphomodes.data.quality import Quality
 from morphomodes.data.tracks import COLUMNS, Tracks
 from morphomodes.parameters.preprocessing import PreprocessParameters
 from morphomodes.preprocessing import gaps, pole, quality, solid
-from morphomodes.preprocessing.centring import find_centres
+from morphomodes.preprocessing.checks import not_cells
+from morphomodes.preprocessing.checks.shape import weak_pole
+from morphomodes.preprocessing.checks.survey import survey
+from morphomodes.preprocessing.checks.turning import turn_removed
 from morphomodes.preprocessing.lineage import find_descent
-from morphomodes.preprocessing.motion import Motion, follow
-from morphomodes.preprocessing.rows import Rows, in_track_order, positions_of, slices
-from morphomodes.preprocessing.shapes import checks as shape_checks
-from morphomodes.preprocessing.shapes.find import Found, find_surface
-from morphomodes.preprocessing.shell import Shell, to_unit_shell
-from morphomodes.preprocessing.sphere import fit_spheres
-from morphomodes.preprocessing.suitability import flatness, no_shell, table_problems
+from morphomodes.preprocessing.motion import Motion
+from morphomodes.preprocessing.placing import Placed, place
+from morphomodes.preprocessing.rigid import Poses
+from morphomodes.preprocessing.roll import Roll
+from morphomodes.preprocessing.rows import Rows, in_track_order, slices
+from morphomodes.preprocessing.shell import Shell
+from morphomodes.preprocessing.suitability import table_problems
 from morphomodes.preprocessing.tikhonov import smooth_series
 from morphomodes.preprocessing.turnover import find_events
 
@@ -45,13 +50,12 @@ def preprocess(
     chosen, table = PreprocessParameters.resolve(parameters, options), in_track_order(tracks.table)
     progress("fitting the surface", 0.0)
     table = _usable(solid.outer_layer(_usable(table)) if chosen.outer_layer else table)
-    rows, points = Rows.of(table), positions_of(table)
-    shell, found, surface_warnings = _onto_surface(table, rows, points, chosen)
-
-    progress("smoothing tracks", 0.3)
-    velocities, motion = follow(points, rows, shell.debris, chosen)
+    placed, velocities, roll, done = _without_accidents(table, chosen, tracks.units)
+    table, rows, shell, found, motion = placed.table, placed.rows, placed.shell, placed.found, placed.motion
+    points = placed.directions
     opening = rows.in_frame(pole.first_full_frame(rows.counts - rows.count(motion.dropped)))
-    rotation, pole_strength, pole_warnings = pole.find_pole(points[opening[~motion.dropped[opening]]], chosen)
+    opening = opening[~motion.dropped[opening]]
+    rotation, pole_strength = pole.find_pole(points[opening], chosen)
     for part in slices(len(points)):
         points[part], velocities[part] = points[part] @ rotation.T, velocities[part] @ rotation.T
 
@@ -59,23 +63,22 @@ def preprocess(
     order, slots, counts = _frame_order(rows, motion)
     descent = find_descent(table, rows, points, velocities, motion, chosen.lineage_reach)
     names, layer = found.layers or ((), None)
-    events, clones = find_events(descent, rows, points, layer)[order], descent.clones(rows.counts)
+    comings, clones = find_events(descent, rows, points, layer), descent.clones(rows.counts)
+    events = comings[order]
     events[slots] = 0
     filled_points, filled_velocities = gaps.cross(points, rows, motion.bridges)
-    points = _gather(points, order, slots, filled_points)
     velocities = _gather(velocities, order, slots, filled_velocities)
     velocities /= rows.interval
+    points = _gather(points, order, slots, filled_points)
 
     progress("checking quality", 0.9)
     report = _report(points, velocities, counts, rows, shell, motion, rotation, pole_strength)
     depths, layer = shell.depths[order], None if layer is None else layer[order]
-    report = quality.on_surface(
-        replace(report, surface=found.kind), rows.times[counts > 0], points, velocities, depths, layer
-    )
-    warnings = [shape_checks.solid_mass()] * found.solid + quality.shape_warnings(report, solid=found.solid)
-    warnings += surface_warnings + pole_warnings
-    warnings += quality.tracking_warnings(report, chosen.outliers == "fence", motion.believed)
-    warnings += quality.break_warnings(rows.count(motion.false_links), rows.count(~rows.begins))
+    report = replace(report, surface=found.kind, **_turning(placed, roll, counts > 0))
+    report = quality.on_surface(report, rows.times[counts > 0], points, velocities, depths, layer)
+    notices, unseen = survey(placed, report, report.surface_at(rows.times[counts > 0]), comings, chosen, tracks.units)
+    notices += weak_pole(pole_strength, len(opening)) if chosen.orient and chosen.pole_axis is None else ()
+    warnings = serious_first(notices + done)
     resolved = chosen.model_dump(mode="json") | {"smoothing": motion.smoothing}
     checks = checks_behind(warnings, tracks.provenance.get("checks", ()))
     return Cells(
@@ -97,6 +100,7 @@ def preprocess(
         layers=names,
         events=events,
         clone=None if clones is None else clones[order],
+        unseen=unseen,
         **_carried_over(table, rows, order),
     )
 
@@ -107,24 +111,31 @@ def _usable(table: pl.DataFrame) -> pl.DataFrame:
     return table
 
 
-def _onto_surface(
-    table: pl.DataFrame, rows: Rows, points: Floats, chosen: PreprocessParameters
-) -> tuple[Shell, Found, list[str]]:
-    """Find the surface, and make it the unit sphere, in place."""
-    spheres = fit_spheres(points, rows)
-    flat = flatness(points, rows, spheres)
-    if flat and chosen.surface == "sphere":
-        raise no_shell(flat, points, rows, chosen)
-    found = find_surface(table, rows, points, spheres, chosen)
-    if flat and not found.hollow:
-        raise no_shell(flat, points, rows, chosen)
-    if found.surface is None:
-        centres, warnings = find_centres(points, rows, spheres, chosen)
-    else:
-        centres, warnings = found.surface.centres, shape_checks.z_scale(found.surface, points, rows)
-    if found.layers is not None and "layer" not in table.columns:
-        warnings.append(shape_checks.layers_found(*found.layers))
-    return to_unit_shell(points, rows, centres, found, chosen), found, warnings
+def _without_accidents(
+    table: pl.DataFrame, chosen: PreprocessParameters, units: Units
+) -> tuple[Placed, Floats, Roll | None, list[Notice]]:
+    """Placed, and placed again without each thing that is to go. With the velocities, the roll, and what was done."""
+    (placed, velocities), done = place(table, chosen), list[Notice]()
+    if chosen.drop_twins and placed.twins is not None:
+        done += not_cells.twins(placed, units.length, dropped=True)
+        placed, velocities = place(_usable(placed.table.filter(~placed.twins[0])), chosen)
+    if chosen.drop_still and placed.still is not None:
+        done += not_cells.still_layer(placed, dropped=True)
+        placed, velocities = place(_usable(placed.table.filter(~placed.still[0])), chosen)
+    if (roll := placed.roll) is not None and chosen.undo_turns == "all":
+        done += turn_removed(roll)
+        placed, velocities = place(placed.table, chosen, Poses.about(placed.shell.centres, roll.turns()))
+    return placed, velocities, roll, done
+
+
+def _turning(placed: Placed, roll: Roll | None, kept: Bools) -> dict[str, Any]:
+    """The quality report's measures of rotation, and its centres back in the file's coordinates."""
+    turns = np.tile(np.eye(3), (len(kept), 1, 1)) if roll is None else roll.turns()
+    turns = turns if placed.jolted is None else placed.jolted.turns @ turns
+    measures = {"turn": Rotation.from_matrix(turns).as_rotvec()}
+    if placed.undone is not None:
+        measures |= {"undone": placed.undone.turns, "centres": placed.undone.in_file(placed.shell.centres)}
+    return {name: series[kept] for name, series in measures.items()}
 
 
 def _carried_over(table: pl.DataFrame, rows: Rows, order: Ints) -> dict[str, Any]:

@@ -36,7 +36,7 @@ def fit_spheres(positions: Floats, rows: Rows) -> Spheres:
     def fit_block(span: tuple[int, int]) -> Floats:
         offsets = rows.offsets[span[0] : span[1] + 1]
         points = np.ascontiguousarray(positions.take(rows.by_frame[offsets[0] : offsets[-1]], axis=0).T)
-        return _fit(points, offsets - offsets[0])
+        return fit_clouds(points, offsets - offsets[0])
 
     fits = np.concatenate(in_threads(fit_block, blocks(rows.offsets)))
     spheres, scales, dilution = fits[:, :4], fits[:, 4], fits[:, 5]
@@ -57,7 +57,7 @@ def main_cloud(points: Floats) -> Floats:
     return points
 
 
-def _fit(points: Floats, offsets: Ints) -> Floats:
+def fit_clouds(points: Floats, offsets: Ints, steps: int = _MAX_STEPS) -> Floats:
     """For each frame: the centre, the radius, the scale of the residuals, and the centre's error per unit of it."""
     counts = np.diff(offsets)
     fits = np.full((len(counts), 6), np.nan)
@@ -65,7 +65,7 @@ def _fit(points: Floats, offsets: Ints) -> Floats:
         fits[frame, :4] = algebraic_fit(main_cloud(points[:, offsets[frame] : offsets[frame + 1]]))
     fits[:, 4] = 0.1 * fits[:, 3]
     active = np.flatnonzero(np.isfinite(fits[:, 3]))
-    for _ in range(_MAX_STEPS):
+    for _ in range(steps):
         if not len(active):
             break
         sums = _weighted_sums(points, offsets[active], offsets[active + 1], fits[active])

@@ -13,6 +13,7 @@ from morphomodes.parameters.preprocessing import PreprocessParameters
 from morphomodes.preprocessing.rows import Rows, lengths, spread_over
 from morphomodes.preprocessing.solid import ADVICE, is_solid
 from morphomodes.preprocessing.sphere import MIN_CELLS, Spheres, main_cloud
+from morphomodes.preprocessing.voxels import Squash
 
 MIN_FRAMES = 5
 _SAMPLED_FRAMES = 12
@@ -77,8 +78,14 @@ def flatness(positions: Floats, rows: Rows, spheres: Spheres) -> str | None:
     return None
 
 
-def no_shell(flat: str, positions: Floats, rows: Rows, chosen: PreprocessParameters) -> DataError:
+def no_shell(
+    flat: str, positions: Floats, rows: Rows, chosen: PreprocessParameters, squash: Squash | None
+) -> DataError:
     """The refusal of cells that no sphere suits, and no other shape that was tried."""
+    if squash is not None:
+        return DataError(
+            f"The data is flat as it stands, but lies on a sphere if z is in other units than x and y: {squash.advice()}"
+        )
     if is_solid(positions, rows):
         return DataError(f"The cells form a solid mass, not a shell. {ADVICE}")
     others = (

@@ -36,6 +36,8 @@ class Surface:
     """(times, 2, harmonics): the potential of the shift, and the height `h`."""
     radii: Floats | None = None
     """(times,), with a relief: that of the sphere with the same area."""
+    turns: Floats | None = None
+    """(times, 3, 3), if the whole embryo turned in the microscope: rotations that follow the axes."""
 
     @classmethod
     def sphere(cls, radius: float) -> Self:
@@ -48,6 +50,20 @@ class Surface:
         before = np.floor(place).astype(np.intp)
         late = np.reshape(place - before, np.shape(t) + (1,) * (series.ndim - 1))
         return np.asarray(series[before] + late * (series[np.minimum(before + 1, len(series) - 1)] - series[before]))
+
+    def turn(self, t: Floats | float) -> Floats:
+        """(..., 3, 3). Between two frames the embryo turns evenly, and keeps its size."""
+        if self.turns is None or len(self.turns) == 1:
+            return np.eye(3) if self.turns is None else self.turns[0]
+        from scipy.spatial.transform import Rotation, Slerp
+
+        moments, index = np.unique(np.clip(t, self.times[0], self.times[-1]), return_inverse=True)
+        return np.asarray(
+            Slerp(self.times, Rotation.from_matrix(self.turns))(moments).as_matrix()[index.reshape(np.shape(t))]
+        )
+
+    def _axes_at(self, t: Floats | float) -> Floats:
+        return self.at(self.axes, t) if self.turns is None else self.turn(t) @ self.at(self.axes, t)
 
     def _relief_at(self, points: Floats, t: Floats | float) -> "tuple[Relief, Floats]":
         """The relief under each point, and the points in the shape that they share with the times."""
@@ -64,7 +80,7 @@ class Surface:
         if self.relief is not None:
             relief, points = self._relief_at(directions, t)
             directions = relief.rays(points.reshape(-1, 3)).reshape(points.shape)
-        return _times(self.at(self.axes, t), directions)
+        return _times(self._axes_at(t), directions)
 
     def ray_lengths(self, directions: Floats, t: Floats | float) -> Floats:
         return np.asarray(np.linalg.norm(self.rays(directions, t), axis=-1))
@@ -77,7 +93,7 @@ class Surface:
 
     def locate(self, positions: Floats, t: Floats | float) -> tuple[Floats, Floats]:
         """The places in the chart of any points, and the share of the way from the centre to the surface of each."""
-        rays = _times(np.linalg.inv(self.at(self.axes, t)), positions - self.at(self.centres, t))
+        rays = _times(np.linalg.inv(self._axes_at(t)), positions - self.at(self.centres, t))
         shares = np.linalg.norm(rays, axis=-1)
         directions = rays / shares[..., None]
         if self.relief is None:
@@ -95,9 +111,9 @@ class Surface:
     def jacobians(self, directions: Floats, t: Floats | float) -> Floats:
         """The matrices (..., 3, 3) that take steps along the chart to true ones, and each direction to its ray."""
         if self.relief is None:
-            return self.at(self.axes, t)
+            return self._axes_at(t)
         relief, points = self._relief_at(directions, t)
-        return self.at(self.axes, t) @ relief.jacobians(points.reshape(-1, 3)).reshape(*points.shape, 3)
+        return self._axes_at(t) @ relief.jacobians(points.reshape(-1, 3)).reshape(*points.shape, 3)
 
     def vectors(self, directions: Floats, steps: Floats, t: Floats | float) -> Floats:
         """Small steps or velocities along the chart at `directions`, in true lengths along the microscope's axes."""
@@ -129,7 +145,9 @@ class Surface:
 
     def turned(self, rotation: Floats) -> Self:
         """Turned about the origin, together with its chart."""
-        return replace(self, centres=self.centres @ rotation.T, axes=rotation @ self.axes).with_chart_turned(rotation)
+        turns = None if self.turns is None else rotation @ self.turns @ rotation.T
+        moved = replace(self, centres=self.centres @ rotation.T, axes=rotation @ self.axes, turns=turns)
+        return moved.with_chart_turned(rotation)
 
     def in_own_axes(self) -> Self | None:
         """About the origin, and along the chart's axes. None for a sphere of about one size."""
@@ -137,7 +155,7 @@ class Surface:
         if self.relief is None and large < _GROWN * small:
             return None
         left, _, right = np.linalg.svd(self.axes[0])
-        return replace(self, centres=0 * self.centres, axes=(left @ right).T @ self.axes)
+        return replace(self, centres=0 * self.centres, axes=(left @ right).T @ self.axes, turns=None)
 
     def scaled(self, factor: float) -> Self:
         """Larger or smaller about its centres."""

@@ -111,6 +111,7 @@ def aligned_like(cells: Cells, modes: Modes) -> Cells:
         directions=cells.directions @ rotation.T,
         angular_velocities=cells.angular_velocities @ rotation.T,
         quality=cells.quality and replace(cells.quality, rotation=rotation @ cells.quality.rotation),
+        unseen=modes.unseen,
         warnings=modes.warnings,
         provenance=made,
     )

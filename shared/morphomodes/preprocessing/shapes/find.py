@@ -18,7 +18,7 @@ from morphomodes.preprocessing.rows import Rows, lengths, slices, spread_over
 from morphomodes.preprocessing.shapes import stage
 from morphomodes.preprocessing.shapes.choice import Chooser
 from morphomodes.preprocessing.shapes.fitting import Cloud, Fit
-from morphomodes.preprocessing.shapes.sample import Sample, family_ranks, some_families
+from morphomodes.preprocessing.shapes.sample import Sample, some_families
 from morphomodes.preprocessing.shapes.shape import CENTRE, ELLIPSOID, SPHERE, Placed, axes_of, heights_of, place
 from morphomodes.preprocessing.solid import is_solid
 from morphomodes.preprocessing.sphere import Spheres, main_cloud
@@ -123,12 +123,12 @@ class _Finder:
 
 @one_blas_thread()
 def find_surface(
-    table: pl.DataFrame, rows: Rows, positions: Floats, spheres: Spheres, chosen: PreprocessParameters
+    table: pl.DataFrame, rows: Rows, positions: Floats, spheres: Spheres, chosen: PreprocessParameters, ranks: Ints
 ) -> Found:
     layers, solid = named_layers(table) if chosen.layers == "auto" else None, is_solid(positions, rows)
     if chosen.surface == "sphere" and chosen.centring == "per-frame":
         return Found("sphere", None, layers, False, solid)
-    finder = _Finder(positions, rows, family_ranks(table, rows, positions), chosen)
+    finder = _Finder(positions, rows, ranks, chosen)
     origins = finder.origins()
     fit = finder.chooser(origins, layers, spheres).simplest()
     if layers is None and chosen.layers == "auto" and (layers := finder.layers(fit, origins)):

@@ -1,0 +1,1 @@
+"""What the user should know about the experiment. A check only looks, and docs/checks.md explains each code."""
