@@ -7,6 +7,7 @@ from .choices import parameter_landscapes as parameter_landscapes
 from .couplings import coupling_matrix as coupling_matrix
 from .couplings import eigenvalue_plane as eigenvalue_plane
 from .couplings import greens_functions as greens_functions
+from .division import division_and_loss as division_and_loss
 from .embryo import cells_on_sphere as cells_on_sphere
 from .embryo import quality_checks as quality_checks
 from .embryo import track_overview as track_overview
@@ -16,9 +17,13 @@ from .flow.curves import flow_dispersal_curve as flow_dispersal_curve
 from .flow.curves import flow_program_maps as flow_program_maps
 from .flow.curves import flow_rate_curves as flow_rate_curves
 from .flow.fates import flow_fate_maps as flow_fate_maps
+from .flow.layers import layer_flow_maps as layer_flow_maps
+from .flow.layers import layer_slip as layer_slip
 from .flow.maps import flow_line_maps as flow_line_maps
 from .flow.maps import flow_maps as flow_maps
 from .flow.matrices import flow_matrices as flow_matrices
+from .layers import layer_maps as layer_maps
+from .layers import layer_observables as layer_observables
 from .maps import degree_build_up as degree_build_up
 from .maps import field_maps as field_maps
 from .movies import write_movie as write_movie
@@ -26,3 +31,6 @@ from .series import defect_history as defect_history
 from .series import embryo_comparison as embryo_comparison
 from .series import flow_observables as flow_observables
 from .series import power_spectra as power_spectra
+from .shape import shape_history as shape_history
+from .signals import signal_drifts as signal_drifts
+from .surface import surface_views as surface_views

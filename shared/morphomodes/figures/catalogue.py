@@ -102,6 +102,14 @@ _DRAW: dict[FigureName, Callable[[_Request], Figure]] = {
     "flow-programs": lambda r: figures.flow_program_maps(r.flow),
     "flow-dispersal": lambda r: figures.flow_dispersal_curve(r.flow),
     "flow-matrix": lambda r: figures.flow_matrices(r.flow, r.chosen.times, r.chosen.l_max),
+    "surface": lambda r: figures.surface_views(r.modes, r.chosen.times, r.chosen.field),
+    "shape": lambda r: figures.shape_history(r.modes),
+    "division": lambda r: figures.division_and_loss(r.cells, r.chosen.start, r.chosen.end),
+    "signal-drift": lambda r: figures.signal_drifts(r.modes, r.chosen.start, r.chosen.end),
+    "layer-maps": lambda r: figures.layer_maps(r.modes, r.chosen.times, r.chosen),
+    "layer-modes": lambda r: figures.layer_observables(r.modes),
+    "layer-flows": lambda r: figures.layer_flow_maps(r.flow, r.chosen.times),
+    "layer-slip": lambda r: figures.layer_slip(r.flow),
 }
 
 
@@ -127,6 +135,13 @@ def draw_figure(
     if study is None or name not in ("landscapes", "neighbours"):
         given = {"modes": next(iter(embryos), None), "model": model, "cells": cells, "flow": flow}
         check_request(name, FIGURES, "figure", given)
+    if (layer := chosen.layer) is not None:
+        needs = FIGURES[name].needs
+        if "model" in needs or name.startswith("layer-") or study is not None:
+            raise ParameterError(f"The figure '{name}' is not drawn for a single layer. Leave out `layer`.")
+        embryos = [each.of_layer(layer) for each in embryos if "modes" in needs]
+        cells = cells.of_layer(layer) if cells is not None and "cells" in needs else None
+        flow = flow.of_layer(layer) if flow is not None and "flow" in needs else None
     progress("drawing", 0.0)
     return _DRAW[name](_Request(embryos, model, cells, flow, chosen, study, progress))
 

@@ -1,14 +1,14 @@
-"""The cells before they are coarse-grained: their tracks, their places on the sphere, and the quality checks."""
+"""The cells before they are coarse-grained: their tracks, their places on the surface, and the quality checks."""
+
+from typing import Any
 
 import numpy as np
 import polars as pl
-from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Circle
 from numpy.typing import ArrayLike
 
 from morphomodes.core.arrays import Floats, Ints
@@ -18,11 +18,10 @@ from morphomodes.data.tracks import Tracks
 from morphomodes.figures import style
 from morphomodes.figures.defaults import chosen_times
 from morphomodes.figures.labels import moment, plain, scaled_unit, with_unit
+from morphomodes.figures.surface import Shelf
 from morphomodes.preprocessing.quality import THICK
+from morphomodes.sphere.surface import Surface
 
-_TILT = np.radians(20)
-_VIEW = np.array([[0, 1, 0], [-np.sin(_TILT), 0, np.cos(_TILT)], [np.cos(_TILT), 0, np.sin(_TILT)]])
-"""Rows: rightward, upward and toward the viewer, who looks from +x and a little above the equator."""
 _MOST_CELLS, _MOST_TRACKS, _MOST_STEPS = 20_000, 300, 60
 
 
@@ -45,53 +44,45 @@ def nearest_frames(cells: Cells, times: Floats) -> Ints:
 
 
 def cells_on_sphere(cells: Cells, times: ArrayLike | None = None) -> Figure:
-    """The cells in the frames nearest to these times (by default four), coloured by speed, with +z up."""
+    """The cells in the frames nearest to these times (by default four), coloured by speed, on their own surface."""
     frames = np.unique(nearest_frames(cells, chosen_times(cells.times, times, 4)))
     rows = [frame_rows(cells, frame) for frame in frames]
-    speeds = [cells.radius * np.linalg.norm(cells.angular_velocities[part], axis=1) for part in rows]
+    surface, when = cells.shape or Surface.sphere(cells.radius), cells.times[frames]
+    steps = [
+        surface.vectors(cells.directions[own], cells.angular_velocities[own], t)
+        for own, t in zip(rows, when, strict=True)
+    ]
+    speeds = [np.linalg.norm(step, axis=1) for step in steps]
     known = np.concatenate(speeds)[np.isfinite(np.concatenate(speeds))]
     top = (float(np.quantile(known, 0.98)) if len(known) else 0.0) or 1.0
     factor, unit = scaled_unit(top, f"{cells.units.length}/{cells.units.time}")
     colours = ScalarMappable(Normalize(0, top / factor), "viridis")
-    columns = min(len(frames), 4)
-    pitch = 1.8 if columns > 2 else 3.6 / columns
-    height = -(-len(frames) // columns) * (pitch + 0.15) + 0.05
-    figure = style.canvas(height + 0.55, columns * pitch)
-    stage = style.stage(figure)
-    for index, (frame, part, speed) in enumerate(zip(frames, rows, speeds, strict=True)):
-        row, column = divmod(index, columns)
-        x, y = (column + 0.5) * pitch, height + 0.5 - row * (pitch + 0.15) - pitch / 2 - 0.15
+    shelf = Shelf(surface, when, cells.units.length)
+    for slot, (frame, own, speed) in enumerate(zip(frames, rows, speeds, strict=True)):
         shades = colours.to_rgba(np.nan_to_num(speed / factor))
         shades[np.isnan(speed)] = (0.55, 0.55, 0.55, 1)
-        draw_cells(stage, np.array([x, y]), 0.45 * pitch, cells.directions[part], shades, dot_area(cells, 0.45 * pitch))
-        title = f"{moment(cells.times[frame], cells.units)}, {cells.counts[frame]} cells"
-        stage.text(x, y + 0.45 * pitch + 0.07, title, ha="center", fontsize=style.SMALL, color=style.INK)
-    style.colour_bar(figure, colours, with_unit("Speed", unit), (0.25, height + 0.05, 1.8, 0.08))
+        shelf.body(slot)
+        places, near = shelf.project(slot, cells.directions[own])
+        for kept, colour in ((~near, [style.PALE]), (near, shades[near])):
+            dots: dict[str, Any] = {"s": dot_area(cells, shelf.size(slot)), "linewidths": 0, "rasterized": True}
+            shelf.axes.scatter(*places[kept].T, c=colour, zorder=2, **dots)
+        shelf.title(slot, f"{moment(cells.times[frame], cells.units)}, {cells.counts[frame]} cells")
+    style.colour_bar(shelf.figure, colours, with_unit("Speed", unit), (0.25, shelf.height, 1.8, 0.08))
     far = Line2D([], [], linestyle="", marker="o", markersize=3, color=style.PALE)
-    style.legend(figure, [(far, "on the far side")], loc="lower right", bbox_to_anchor=(1, 0.3 / (height + 0.55)))
-    return style.finish(figure, cells.simulated)
-
-
-def draw_cells(stage: Axes, centre: Floats, radius: float, directions: Floats, shades: Floats, area: float) -> None:
-    """A sphere on a stage, with the cells of its far side pale."""
-    seen = directions @ _VIEW.T
-    near, places = seen[:, 2] >= 0, centre + radius * seen[:, :2]
-    stage.scatter(places[~near, 0], places[~near, 1], s=area, color=style.PALE, linewidths=0, rasterized=True)
-    stage.scatter(places[near, 0], places[near, 1], s=area, c=shades[near], linewidths=0, rasterized=True)
-    stage.add_artist(Circle(tuple(centre), radius, fill=False, edgecolor=style.GREY, linewidth=0.6))
+    return shelf.finish(cells.simulated, [(far, "on the far side")])
 
 
 def quality_checks(cells: Cells) -> Figure:
-    """Cells per frame, the fitted radius, the thickness of the shell, and the share of the sphere that holds cells."""
+    """Cells per frame, the fitted radius, the thickness of the shell, and the share of the surface with cells."""
     quality = cells.quality
     if quality is None:
         raise DataError("These cells have no quality checks, because they do not come from tracks. Use preprocess.")
     figure, row = style.panels(1, 4, height=1.1, key=0.05, right=0.08)
     for axes, title, values, unit in (
         (row[0], "Cells per frame", quality.counts, ""),
-        (row[1], "Fitted radius", quality.radii, cells.units.length),
+        (row[1], "Fitted radius" if quality.surface == "sphere" else "Mean radius", quality.radii, cells.units.length),
         (row[2], "Shell thickness", 100 * quality.spread, "s.d., % of radius"),
-        (row[3], "Cover", 100 * quality.cover, "% of the sphere"),
+        (row[3], "Cover", 100 * quality.cover, "% of the surface"),
     ):
         as_it_is = axes in row[2:] or (not unit and values.max() < 1e4)
         factor, unit = (1.0, unit) if as_it_is else scaled_unit(values, unit)

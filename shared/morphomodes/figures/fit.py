@@ -107,7 +107,7 @@ def fit_maps(fit: Fit, times: ArrayLike | None, chosen: MapParameters) -> Figure
     moments = [moment(time, measured.units) for time in wanted]
     solved = solved_views(fit, wanted, [f"Model, {when}" for when in moments], chosen)
     shape = (1, 2) if columns == 1 else (2 * -(-len(wanted) // columns), columns)
-    sheet = MapSheet(measured, chosen, *shape, beside=solved)
+    sheet = MapSheet([measured], chosen, *shape, beside=solved)
     for index, view in enumerate(views(measured, [f"Data, {when}" for when in moments], chosen.defects)):
         slot = index + index // columns * columns
         sheet.show(slot, view)

@@ -9,7 +9,7 @@ from morphomodes.figures.wording import at_time, power_of_ten
 
 DEGREE = "\N{SCRIPT SMALL L}"
 SYMBOLS = {"rho": "ρ", "j1": "j⁽¹⁾", "j2": "j⁽²⁾"}
-_TITLES = {"rho": "Density ρ", "j1": "Divergent flux j⁽¹⁾", "j2": "Rotational flux j⁽²⁾"}
+_TITLES = {"rho": "Density ρ", "j1": "Divergent flux j⁽¹⁾", "j2": "Rotational flux j⁽²⁾", "source": "Source"}
 
 
 def plain(text: str, longest: int = 40) -> str:

@@ -11,6 +11,7 @@ from morphomodes.data.modes import Modes
 from morphomodes.figures import style
 from morphomodes.figures.defaults import chosen_times, inner
 from morphomodes.figures.labels import DEGREE, moment
+from morphomodes.figures.scale import with_named_field
 from morphomodes.figures.sheet import MapSheet, View, views
 from morphomodes.parameters.figures import MapParameters
 
@@ -28,12 +29,12 @@ def field_maps(
 ) -> Figure:
     """Mollweide maps at these times (by default four), with +z at the top and +x in the middle.
 
-    `options` are `field` ("density", "flux" or the name of any field), `l_max`, `streamlines` and `defects`.
+    `options` are `field` ("density", "flux", "source" or the name of any field), `l_max`, `streamlines` and `defects`.
     """
     chosen = MapParameters.resolve(parameters, options)
-    shown = snapshots(modes, chosen_times(modes.times, times, 4), chosen.l_max)
+    shown = snapshots(with_named_field(modes, chosen.field), chosen_times(modes.times, times, 4), chosen.l_max)
     titles = [moment(time, modes.units) + caveat(modes, time) for time in shown.times]
-    return _sheet(shown, views(shown, titles, chosen.defects), chosen)
+    return _sheet([shown], views(shown, titles, chosen.defects), chosen)
 
 
 def degree_build_up(
@@ -41,17 +42,16 @@ def degree_build_up(
 ) -> Figure:
     """The fields at one time (by default the middle), summed to degree 1, 2, and so on. Options as `field_maps`."""
     chosen = MapParameters.resolve(parameters, options)
-    whole = snapshots(modes, chosen_times(modes.times, time, 1), chosen.l_max)
+    whole = snapshots(with_named_field(modes, chosen.field), chosen_times(modes.times, time, 1), chosen.l_max)
     degrees = np.arange(1, whole.l_max + 1)
     if whole.l_max > _MOST_STEPS:
         degrees = np.unique(np.geomspace(1, whole.l_max, _MOST_STEPS + 1).round().astype(int))
     when = moment(whole.times[0], modes.units)
     steps = [views(whole.truncated(int(top)), [f"{DEGREE} ≤ {top}, {when}"], chosen.defects)[0] for top in degrees]
-    sums = whole.values * (whole.layout.degrees <= degrees[:, None])
-    return _sheet(whole.replace(times=degrees, values=sums), steps, chosen)
+    return _sheet([step.modes for step in steps], steps, chosen)
 
 
-def _sheet(scale: Modes, shown: list[View], chosen: MapParameters) -> Figure:
+def _sheet(scale: list[Modes], shown: list[View], chosen: MapParameters) -> Figure:
     sheet = MapSheet(scale, chosen, *style.grid_shape(len(shown)))
     for slot, view in enumerate(shown):
         sheet.show(slot, view)

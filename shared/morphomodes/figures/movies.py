@@ -26,6 +26,7 @@ from morphomodes.figures.defaults import spread_frames
 from morphomodes.figures.fit import DIVERGED, solved_views
 from morphomodes.figures.labels import moment
 from morphomodes.figures.maps import caveat
+from morphomodes.figures.scale import with_named_field
 from morphomodes.figures.sheet import MapSheet, views
 from morphomodes.matrix.model import Model
 from morphomodes.parameters.figures import MOVIES, MovieName, MovieParameters
@@ -80,7 +81,7 @@ def _frames(
     modes: Modes, model: Model | None, cells: Cells | None, chosen: MovieParameters, progress: Progress
 ) -> Iterator[Image.Image]:
     fit = None if model is None else Fit.of(model, modes)
-    data = fit.data if fit else modes
+    data = fit.data if fit else with_named_field(modes, chosen.field)
     times = data.times[data.times >= fit.solution.times[0]] if fit else data.times
     times = times[spread_frames(len(times), chosen.frames)]
     shown = snapshots(data, times, chosen.l_max)
@@ -88,7 +89,7 @@ def _frames(
     progress("finding defects", 0.0)
     measured = views(shown, [f"Data, {when}" for when in moments] if model else moments, chosen.defects)
     solved = solved_views(fit, times, ["Model"] * len(times), chosen) if fit else []
-    sheet = MapSheet(shown, chosen, 1, 2 if model or cells else 1, beside=solved, moving=True)
+    sheet = MapSheet([shown], chosen, 1, 2 if model or cells else 1, beside=solved, moving=True)
     for index, view in enumerate(measured):
         progress("drawing frames", (index + 1) / (len(measured) + 1))
         sheet.clear()

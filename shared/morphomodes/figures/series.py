@@ -27,7 +27,7 @@ from morphomodes.studies.overlay import overlay_embryos
 _NAMED_DEGREES = 5
 _LOST_IN_NOISE = 0.8
 """The sampling error of a power, as a share of it."""
-_NOISE: dict[str, Any] = {"linewidth": 0.7, "linestyle": (0, (1, 1.5))}
+NOISE: dict[str, Any] = {"linewidth": 0.7, "linestyle": (0, (1, 1.5))}
 _COMPARED = {
     "density_fluctuation": "Density fluctuation",
     "polar_share": f"Polar share ({DEGREE} = 1)",
@@ -70,8 +70,12 @@ def scaled_series(
     return lines
 
 
+def band_entry() -> tuple[Artist, str]:
+    return Patch(facecolor=style.GREY, alpha=0.25, linewidth=0), "± 1 s.d."
+
+
 def _error_entry(modes: Modes) -> list[tuple[Artist, str]]:
-    return [] if modes.replicates is None else [(Patch(facecolor=style.GREY, alpha=0.25, linewidth=0), "± 1 s.d.")]
+    return [] if modes.replicates is None else [band_entry()]
 
 
 def power_spectra(modes: Modes, relative: bool = False) -> Figure:
@@ -125,7 +129,7 @@ def flow_observables(modes: Modes) -> Figure:
     curl_share(share, table, modes.units)
     entries = [*zip(lines, ("divergence", "curl"), strict=True), *_error_entry(modes)]
     if modes.replicates is not None:
-        entries.append((Line2D([], [], color=style.INK, **_NOISE), "what sampling noise alone would give"))
+        entries.append((Line2D([], [], color=style.INK, **NOISE), "what sampling noise alone would give"))
     return style.finish(figure, modes.simulated, entries)
 
 
@@ -138,7 +142,7 @@ def _mean_squares(
     lines = [band(axes, table, name, factor, **look) for name, look in looks.items()]
     times = column(table, "t")
     for name, look in looks.items():
-        style.curve(axes, times, column(table, f"{name}_noise") / factor, color=look["color"], **_NOISE)
+        style.curve(axes, times, column(table, f"{name}_noise") / factor, color=look["color"], **NOISE)
     style.over_time(axes, times, units, title, unit)
     axes.set_ylim(0, 1.15 * tops.to_numpy().max() / factor or 1)
     return lines
@@ -194,15 +198,19 @@ def _defect_panels(number: Axes, where: Axes, modes: Modes, defects: pl.DataFram
 
 def embryo_comparison(embryos: Sequence[Modes]) -> Figure:
     """Observables of several embryos, overlaid. None depends on how an embryo is turned."""
-    table, units = overlay_embryos(embryos), embryos[0].units
-    parts = table.partition_by("embryo", maintain_order=True)
-    columns = min(len(parts), 3)
-    figure, grid = style.panels(2, 3, height=1.2, key=0.1 + 0.15 * -(-len(parts) // columns))
+    parts = overlay_embryos(embryos).partition_by("embryo", maintain_order=True)
+    names = [f"{index}: {plain(each.name, 28)}".rstrip(": ") for index, each in enumerate(embryos, 1)]
     # Recordings whose clocks share no stretch of time can only be compared from their starts.
     clock = "t" if max(each.times[0] for each in embryos) < min(each.times[-1] for each in embryos) else "elapsed"
+    return overlaid(parts, names, embryos[0].units, any(each.simulated for each in embryos), clock)
+
+
+def overlaid(parts: Sequence[pl.DataFrame], names: Sequence[str], units: Units, simulated: bool, clock: str) -> Figure:
+    """Several tables of observables, against their column `clock`."""
+    columns = min(len(parts), 3)
+    figure, grid = style.panels(2, 3, height=1.2, key=0.1 + 0.15 * -(-len(parts) // columns))
     for (name, title), axes in zip(_COMPARED.items(), grid, strict=True):
         lines = scaled_series(axes, parts, name, title, units, clock)
         if clock == "elapsed":
             axes.set_xlabel(with_unit("Time since the first frame", plain(units.time, 12)))
-    names = [f"{index}: {plain(each.name, 28)}".rstrip(": ") for index, each in enumerate(embryos, 1)]
-    return style.finish(figure, any(each.simulated for each in embryos), list(zip(lines, names, strict=True)), columns)
+    return style.finish(figure, simulated, list(zip(lines, names, strict=True)), columns)

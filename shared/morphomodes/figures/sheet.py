@@ -5,31 +5,27 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 import polars as pl
 from matplotlib.artist import Artist
-from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import Colormap, ListedColormap, Normalize, to_rgba
+from matplotlib.colors import Normalize, to_rgba
 from matplotlib.lines import Line2D
-from matplotlib.patches import Ellipse, Patch
+from matplotlib.patches import Ellipse
 from numpy.typing import ArrayLike
 
 from morphomodes import analysis
-from morphomodes.analysis.fields import as_density_or_flux, tangent_vectors
-from morphomodes.analysis.occupancy import empty_below, even_density, field_ranges
 from morphomodes.analysis.time_range import frames_of
 from morphomodes.core.arrays import Floats
-from morphomodes.core.errors import ParameterError
 from morphomodes.data.modes import Modes
 from morphomodes.figures import mollweide, streamlines, style
-from morphomodes.figures.defaults import inner
-from morphomodes.figures.labels import field_title, plain, scaled_unit, with_unit
-from morphomodes.figures.wording import number
+from morphomodes.figures.grid import Grid, true_ranges
+from morphomodes.figures.labels import with_unit
+from morphomodes.figures.scale import FieldScale, emptiness
+from morphomodes.figures.wording import surface_name
 from morphomodes.parameters.figures import MapParameters
 
-NEGATIVE, FLOW, FAINT_FLOW = "#d9d4ec", "#22303f", "#b4b9c2"
+FLOW, FAINT_FLOW = "#22303f", "#b4b9c2"
 MARKS: dict[str, dict[str, Any]] = {
     "defect +1": {"marker": "o", "markersize": 5.5, "markerfacecolor": "white", "markeredgecolor": "black"},
     "defect −1": {"marker": "D", "markersize": 4.6, "markerfacecolor": style.BLUE, "markeredgecolor": "black"},
@@ -38,10 +34,7 @@ MARKS: dict[str, dict[str, Any]] = {
 }
 FLAWS = {"degenerate": "degenerate flux", "zero-field": "no flux", "unresolved": "some defects unresolved"}
 
-_COLOURS = {"density": ("YlOrBr", 0.0, 0.7), "flux": ("GnBu", 0.0, 0.72)}
-_SIGNED = 0.2  # a field whose trough is this deep beside its peak gets colours for both signs
-_TITLE, _GAP, KEY = 0.22, 0.16, 0.68  # inches
-_ROUNDING = 1e-9
+_TITLE, _GAP, KEY, LINE = 0.22, 0.16, 0.68, 0.14  # inches
 
 
 @dataclass(frozen=True)
@@ -65,11 +58,13 @@ def views(modes: Modes, titles: Sequence[str], with_defects: bool) -> list[View]
     ]
 
 
-def field_colours(field: str, signed: bool = False) -> Colormap:
-    """From light to middling, so that dark streamlines show on all of it."""
-    name, first, last = ("RdBu_r", 0.15, 0.85) if signed else _COLOURS.get(field, ("RdPu", 0.0, 0.65))
-    colours = ListedColormap(mpl.colormaps[name](np.linspace(first, last, 256)))
-    return colours.with_extremes(under=NEGATIVE) if field == "density" else colours
+def chart_note(modes: Modes, field: str) -> str:
+    """What a reader must know of a map, unless the embryo is a sphere of one size."""
+    if modes.shape is None:
+        return ""
+    radii = modes.shape.radius(modes.shape.times)
+    size = " An even spread is that at its mean size." * bool(np.ptp(radii) > 0.01 * modes.radius)
+    return f"An equal-area chart of {surface_name(modes)}. The values are those on it.{size * (field == 'density')}"
 
 
 class Sheet:
@@ -98,6 +93,13 @@ class Sheet:
     def title(self, slot: int, text: str) -> None:
         x, y = self.centre(slot)
         self.axes.text(x, y + self.half_height + 0.06, text, ha="center", fontsize=style.FONT, color=style.INK)
+
+    def footnote(self, text: str) -> None:
+        """Under the key."""
+        width, height = self.figure.get_size_inches()
+        self.figure.text(
+            0.2 / width, 1 - (self.height + KEY - 0.06) / height, text, va="top", fontsize=6, color=style.GREY
+        )
 
     def extent(self, slot: int) -> tuple[float, float, float, float]:
         (x, y), half = self.centre(slot), self.half_height
@@ -131,90 +133,52 @@ class MapSheet(Sheet):
 
     def __init__(
         self,
-        scale: Modes,
+        scale: Sequence[Modes],
         chosen: MapParameters,
         rows: int,
         columns: int,
         *,
         beside: Sequence[View] = (),
         moving: bool = False,
+        label: str | None = None,
     ) -> None:
-        self._chosen, self._moving = chosen, moving
-        if chosen.field not in (names := (*_COLOURS, *scale.layout.names)):
-            raise ParameterError(f"`field` is {chosen.field!r}. Choose from: {', '.join(names)}.")
-        self._field = scale.layout[{"density": "rho", "flux": "j1"}.get(chosen.field, chosen.field)]
-        super().__init__(rows, columns, scale.simulated, wide=moving)
-        self._add_key(scale, beside)
+        self._chosen, self._moving, note = chosen, moving, chart_note(scale[0], chosen.field)
+        self._scale = FieldScale(chosen.field, scale, [view.modes for view in beside], moving)
+        self._scale.label = label or self._scale.label
+        self._strongest = float(np.hstack([true_ranges(each) for each in scale])[2, self._scale.frames].max()) or 1.0
+        super().__init__(rows, columns, scale[0].simulated, wide=moving, note=LINE * bool(note))
+        self._scale.add_bar(self.figure, self.height + 0.12)
+        self._add_legend("" if beside else "truncation")
+        if note:
+            self.footnote(note)
 
-    def _add_key(self, scale: Modes, beside: Sequence[View]) -> None:
-        """Fix the scales of the colours and the streamlines, and explain them under the maps."""
-        chosen, own = self._chosen, inner(len(scale.times)) if self._moving else slice(len(scale.times))
-        self._strongest = float(field_ranges(scale)[2, own].max()) or 1.0
-        least, greatest, flux = np.hstack(
-            [field_ranges(self._coloured(each)) for each in (scale, *(view.modes for view in beside))]
-        )
-        peaks = greatest if self._field.kind == "scalar" else flux
-        low, top, signed = 0.0, float(peaks[own].max()), False
-        if chosen.field == "density":
-            self._factor = even_density(scale)
-            label = f"Density (1 = even = {number(self._factor)}{plain(scale.units.density[1:], 16)})"
-            top = max(top, 1.5 * self._factor)
-        else:
-            low = min(0.0, float(least[own].min())) if self._field.kind == "scalar" else 0.0
-            if signed := -low > _SIGNED * top:
-                low, top = min(low, -top), max(-low, top)
-            self._factor, unit = scaled_unit(top, scale.units.spell(self._field.unit))
-            name = "Flux" if chosen.field == "flux" else field_title(chosen.field)
-            label = with_unit(name if self._field.kind == "scalar" else f"{name} magnitude", unit)
-        limits = Normalize(low / self._factor, top / self._factor or 1.0)
-        self._colours = ScalarMappable(limits, field_colours(chosen.field, signed))
-        extend = "max" if peaks.max() > top else "neither"
-        style.colour_bar(self.figure, self._colours, label, (0.25, self.height + 0.12, 2.2, 0.09), extend)
-        self._add_legend(float(least.min()) / self._factor, "" if beside else "truncation")
-
-    def _coloured(self, modes: Modes) -> Modes:
-        """Modes whose density, or whose flux if the chosen field is a vector, colours the map."""
-        if self._chosen.field in _COLOURS:
-            return modes
-        return modes.replace(values=as_density_or_flux(modes.values, modes.layout, self._field))
-
-    def _add_legend(self, least: float, cause: str) -> None:
+    def _add_legend(self, cause: str) -> None:
         entries: list[tuple[Artist, str]] = []
         if self._chosen.defects:
             entries += [(Line2D([], [], linestyle="", markeredgewidth=0.7, **m), name) for name, m in MARKS.items()]
-        if self._chosen.field == "density":
-            depth = f" to {number(least, 2)}" if least < -_ROUNDING else ""
-            entries.append((Patch(facecolor=NEGATIVE), with_unit(f"negative{depth}", cause)))
+        entries += self._scale.entries(cause)
         if self._chosen.streamlines:
             entries.append((Line2D([], [], color=FLOW, linewidth=0.9), "flow; thicker is stronger"))
         width, height = self.figure.get_size_inches()
-        corner = (2.75 / width, (KEY - 0.06) / height)
+        corner = (2.75 / width, 1 - (self.height + 0.06) / height)
         style.legend(self.figure, entries, 3 if width > 6 else 2, loc="upper left", bbox_to_anchor=corner)
 
     def show(self, slot: int, view: View) -> None:
-        grid, centre, coloured = _Grid(view.modes), self.centre(slot), self._coloured(view.modes)
-        self._paint(slot, grid if coloured is view.modes else _Grid(coloured))
+        grid, centre, colours = Grid(view.modes), self.centre(slot), self._scale.colours
+        levels = self._scale.levels(view.modes, grid, mollweide.pixels(2 * grid.rings))
+        self.image(slot, levels, cmap=colours.cmap, norm=Normalize(*colours.get_clim()), interpolation_stage="data")
         if self._chosen.streamlines:
-            self._flow(grid, centre, float(empty_below(view.modes)[0]))
+            self._flow(grid, centre, emptiness(view.modes))
         if view.defects is not None:
             self._mark(view.defects, centre)
         self.title(slot, view.title)
 
-    def _paint(self, slot: int, grid: "_Grid") -> None:
-        fields = grid.at(mollweide.pixels(2 * grid.rings))
-        if self._field.kind == "scalar":
-            shown = fields[..., 0] / self._factor + _ROUNDING
-        else:
-            shown = np.linalg.norm(fields[..., 1:], axis=-1) / self._factor
-        limits = Normalize(*self._colours.get_clim())
-        self.image(slot, shown, cmap=self._colours.cmap, norm=limits, interpolation_stage="data")
-
-    def _flow(self, grid: "_Grid", centre: Floats, empty: float) -> None:
+    def _flow(self, grid: Grid, centre: Floats, empty: float) -> None:
         spacing = 0.16 / self.half_height**0.6
         if self._moving:
-            lines = streamlines.short_lines(grid.flux, round(6 / spacing**2))
+            lines = streamlines.short_lines(grid.heading, round(6 / spacing**2))
         else:
-            lines = streamlines.spaced_lines(grid.flux, spacing)
+            lines = streamlines.spaced_lines(grid.heading, spacing)
         if not lines:
             return
         starts, ends = np.concatenate([line[:-1] for line in lines]), np.concatenate([line[1:] for line in lines])
@@ -258,28 +222,3 @@ def arrowheads(segments: Floats, sizes: Floats) -> Floats:
     along *= (sizes / np.maximum(np.linalg.norm(along, axis=1), 1e-12))[:, None]
     across = 0.38 * along[:, ::-1] * [1, -1]
     return segments[:, 1:] + np.stack([0.6 * along, across - 0.4 * along, -across - 0.4 * along], axis=1)
-
-
-class _Grid:
-    """One frame's density and flux, on a grid fine enough to be interpolated for a picture."""
-
-    def __init__(self, modes: Modes) -> None:
-        self.rings = max(61, 5 * modes.l_max + 1)
-        latitude = np.linspace(-np.pi / 2, np.pi / 2, self.rings)
-        longitude = np.linspace(-np.pi, np.pi, 2 * self.rings - 1)
-        density, east, north = analysis.grid_values(modes.values[0], latitude, longitude, layout=modes.layout)
-        self._nodes = np.dstack([density, tangent_vectors(east, north, latitude[:, None], longitude)]).reshape(-1, 4)
-
-    def at(self, points: Floats) -> Floats:
-        """(..., 4) at unit vectors (..., 3): the density, then the flux."""
-        per_radian, columns = (self.rings - 1) / np.pi * (1 - 1e-12), 2 * self.rings - 1
-        up = (np.arcsin(np.clip(points[..., 2], -1, 1)) + np.pi / 2) * per_radian
-        right = (np.arctan2(points[..., 1], points[..., 0]) + np.pi) * per_radian
-        ring, column = up.astype(np.intp), right.astype(np.intp)
-        a, b, c, d = (self._nodes.take(ring * columns + column + step, axis=0) for step in (0, 1, columns, columns + 1))
-        across = (right - column)[..., None]
-        south, north = a + across * (b - a), c + across * (d - c)
-        return np.asarray(south + (up - ring)[..., None] * (north - south))
-
-    def flux(self, points: Floats) -> Floats:
-        return self.at(points)[..., 1:]

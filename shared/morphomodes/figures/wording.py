@@ -4,6 +4,7 @@ from math import floor, log10
 from typing import Any
 
 from morphomodes.core.units import Units, amount
+from morphomodes.data.modes import Modes
 from morphomodes.flow.model import Flow, movement_of
 from morphomodes.flow.results import Measured
 
@@ -64,3 +65,16 @@ def rounded_time(time: float, flow: Flow) -> float:
     """To about a hundredth of the recording, since the peak of a smooth flow is no sharper."""
     splines = movement_of(flow).drift.splines
     return round(time, 2 - floor(log10(splines.end - splines.start) + 0.5)) + 0.0
+
+
+def is_round(modes: Modes) -> bool:
+    """Whether the surface is a sphere, be it of one size or not."""
+    return modes.surface.relief is None
+
+
+def surface_name(modes: Modes) -> str:
+    """With its article: `a sphere`, `an ellipsoid`, and so on."""
+    if is_round(modes):
+        return "a sphere" if modes.shape is None else "a sphere of changing size"
+    quality = modes.provenance.get("quality")
+    return "an ellipsoid" if quality and quality.get("surface") == "ellipsoid" else "a free-form surface"

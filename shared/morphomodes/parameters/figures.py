@@ -34,6 +34,14 @@ FigureName = Literal[
     "flow-programs",
     "flow-dispersal",
     "flow-matrix",
+    "surface",
+    "shape",
+    "division",
+    "signal-drift",
+    "layer-maps",
+    "layer-modes",
+    "layer-flows",
+    "layer-slip",
 ]
 MovieName = Literal["fields", "cells-and-fields", "data-and-model"]
 FlowQuantity = Literal["speed", "area_rate", "extension_rate", "rotation_rate"]
@@ -49,7 +57,7 @@ class Entry(NamedTuple):
 
 
 FIGURES: dict[FigureName, Entry] = {
-    "cells": Entry("The cells on the sphere, at several times.", ("cells",)),
+    "cells": Entry("The cells on their surface, at several times.", ("cells",)),
     "quality": Entry("Cell number, radius, shell thickness and cover over time.", ("cells",)),
     "kernels": Entry("The coarse-graining kernels, and how much of each degree they keep.", ("modes",)),
     "map": Entry("Mollweide maps of density or flux magnitude, with streamlines and defects.", ("modes",)),
@@ -73,6 +81,14 @@ FIGURES: dict[FigureName, Entry] = {
     "flow-programs": Entry("Each flow program's pattern beside its time course.", ("flow",)),
     "flow-dispersal": Entry("How fast cells scatter about the flow, beside a persistent random walk.", ("flow",)),
     "flow-matrix": Entry("The matrix of the density's modes that follows from the flow, at a few times.", ("flow",)),
+    "surface": Entry("A field on the embryo's own surface, from two sides, at several times.", ("modes",)),
+    "shape": Entry("The embryo's area, volume, axes and the modes of its shape over time.", ("modes",)),
+    "division": Entry("Maps and curves of division and loss, beside arrivals and broken tracks.", ("cells",)),
+    "signal-drift": Entry("How fast cells move up each signal's gradient, and whether that is chance.", ("modes",)),
+    "layer-maps": Entry("Maps of each layer's fields, side by side.", ("modes",)),
+    "layer-modes": Entry("Rotation-invariant observables of each layer, overlaid.", ("modes",)),
+    "layer-flows": Entry("Maps of each layer's speed with arrows, side by side.", ("flow",)),
+    "layer-slip": Entry("How fast the layers slide over each other.", ("flow",)),
 }
 MOVIES: dict[MovieName, Entry] = {
     "fields": Entry("A Mollweide map of the fields.", ("modes",), heavy=True),
@@ -91,7 +107,9 @@ MEDIA_TYPES = {
 class MapParameters(Parameters):
     """What a map shows."""
 
-    field: Text = Field("density", description="What colours a map: density, flux (its magnitude), or a field's name.")
+    field: Text = Field(
+        "density", description="What colours a map: density, flux (its magnitude), source, or a field's name."
+    )
     l_max: int | None = Field(
         None, ge=1, le=MAX_DEGREE, description="Highest harmonic degree to show. Default: all that the modes have."
     )
@@ -105,6 +123,7 @@ class FigureParameters(BodyAxes, MapParameters):
     times: Annotated[tuple[Time, ...], Field(min_length=1, max_length=12), CommaSeparated] | None = Field(
         None, description="The times to show, in the time unit. Default: spread over the recording."
     )
+    layer: Text | None = Field(None, description="Draw only this layer's cells, modes or flow. Default: all cells.")
     relative: bool = Field(False, description="Show each degree's share of the power, in place of the power.")
     quantity: FlowQuantity = Field("speed", description="What colours the maps of a flow.")
     positions: Annotated[tuple[Position, ...], Field(min_length=1, max_length=MAX_SPOTS)] | None = Field(

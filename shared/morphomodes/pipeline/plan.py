@@ -87,8 +87,10 @@ def kept_files(links: Sequence[tuple[str, _Source]]) -> dict[str, tuple[_Source,
 def report_files(embryos: int, *, model: bool, flow: bool) -> list[str]:
     """The names that a report can take, known before any work so that none is taken from the user."""
     each = ["modes.csv", "errors.csv", "spectra.csv", "observables.csv", "defects.csv"] + ["solution.csv"] * model
+    each += [f"{name}.csv" for name in ("shape", "shape-modes", "division", "division-map", "source", "signal-drift")]
+    each += ["layer-modes.csv", "layer-spectra.csv"]
     common = ["matrix.csv", "couplings.csv"] * model + ["distances.csv"] * (embryos > 1)
-    tables = ["field", "rates", "fates", "lines", "programs", "dispersal", "matrix"] * flow
+    tables = ["field", "rates", "fates", "lines", "programs", "dispersal", "matrix", "layers", "slip"] * flow
     return [*_numbered(each, embryos), *common, *(f"flow-{table}.csv" for table in tables), SUMMARY, "report.html"]
 
 

@@ -10,8 +10,9 @@ import jinja2
 
 from morphomodes.core.progress import Progress
 from morphomodes.core.units import amount
-from morphomodes.figures.wording import clock, number, percent, rounded_time
+from morphomodes.figures.wording import clock, number, percent, rounded_time, surface_name
 from morphomodes.report import flow_findings, pictures
+from morphomodes.report.checks import severity_of
 from morphomodes.report.globe import globe_data
 from morphomodes.report.run import Run
 from morphomodes.report.summary import RunSummary
@@ -25,6 +26,8 @@ def render_report(run: Run, summary: RunSummary, progress: Progress) -> str:
     return _template().render(
         summary=summary,
         labels=[embryo.label for embryo in run.embryos],
+        surfaces=[None if embryo.modes.shape is None else surface_name(embryo.modes) for embryo in run.embryos],
+        severities=[severity_of(warning, summary["checks"]) for warning in summary["warnings"]],
         own_units=[embryo.member.own_units for embryo in run.embryos],
         simulation=run.simulation is not None,
         clock_notes=[embryo.clock_note for embryo in run.embryos],
@@ -32,10 +35,10 @@ def render_report(run: Run, summary: RunSummary, progress: Progress) -> str:
         embryo_pictures=own,
         run_pictures=shared,
         flow=run.flow and run.flow.flow,
-        flow_facts=flow_findings.facts(run.flow.flow) if run.flow else [],
+        flow_facts=flow_findings.facts(run.flow) if run.flow else [],
         globe=globe_data(run),
         css=_text("report.css"),
-        script="\n".join(map(_text, ("harmonics.js", "globe.js", "viewer.js"))),
+        script="\n".join(map(_text, ("harmonics.js", "globe.js", "shape.js", "viewer.js"))),
     )
 
 
@@ -43,12 +46,13 @@ def _draw(run: Run, progress: Progress) -> list[dict[str, pictures.Picture]]:
     """The figures of the whole run, and then those of as many embryos as there is room for."""
     plans = [pictures.run_figures(run), *(pictures.embryo_figures(e, run.parameters.report_maps) for e in run.embryos)]
     drawn: list[dict[str, pictures.Picture]] = []
-    room = _PICTURE_BYTES
+    room, first = _PICTURE_BYTES, run.embryos[0].modes
+    lossless = len(run.embryos) == 1 and not (first.shape or first.layers or first.further or first.j1 == "sources")
     for index, plan in enumerate(map(list, plans)):
         drawn.append({})
         for done, (name, draw) in enumerate(plan):
             progress("drawing figures", (index + done / len(plan)) / len(plans))
-            drawn[-1][name] = pictures.picture(draw(), lossless=len(run.embryos) == 1)
+            drawn[-1][name] = pictures.picture(draw(), lossless)
         size = sum(len(picture.source) for picture in drawn[-1].values())
         room -= size
         if index and room < size:

@@ -9,13 +9,13 @@ import polars as pl
 
 from morphomodes.analysis.power import SYMMETRIES
 from morphomodes.analysis.time_range import flows
-from morphomodes.core.units import Units, amount
+from morphomodes.core.units import Units
 from morphomodes.data.modes import Modes
 from morphomodes.figures.wording import at_time, counted, number, percent, period, span
-from morphomodes.flow.model import Flow
+from morphomodes.flow.model import Flow, is_confirmed
 from morphomodes.matrix.results import Score
-from morphomodes.report import flow_findings, noise_floor, simulation
-from morphomodes.report.methods import kernel_width
+from morphomodes.report import flow_findings, noise_floor, simulation, tissue_findings
+from morphomodes.report.methods import kernel_width, surface_in_words
 from morphomodes.report.run import Embryo, Run
 
 _CLEAR_SIGNAL = 3.0
@@ -29,6 +29,12 @@ _FLAWS = {
     "zero-field": "the flux is zero everywhere",
     "degenerate": "the flux vanishes along a whole line or patch",
     "unresolved": "some zeros of the flux lie too close together to be told apart",
+}
+_TISSUE = {
+    "Shape": tissue_findings.shape,
+    "Division": tissue_findings.division,
+    "Signals": tissue_findings.signals,
+    "Layers": tissue_findings.layers,
 }
 
 
@@ -54,8 +60,13 @@ def findings(run: Run) -> list[Finding]:
         for embryo in run.embryos
         for topic, describe in (("Data", _data), ("Pattern", _pattern), ("Flow", flux), ("Defects", _defects))
     ]
+    found += [(topic, one.number, text) for one in run.embryos for topic, of in _TISSUE.items() if (text := of(one))]
     if run.flow is not None:
-        of_flow = [("Movement", None, flow_findings.movement(run.flow)), ("Prediction", None, run.flow.flow.verdict)]
+        of_flow = [
+            ("Movement", None, flow_findings.movement(run.flow)),
+            ("Prediction", None, run.flow.summary["verdict"]),
+        ]
+        of_flow += [("Slip", None, slip)] if (slip := tissue_findings.slip(run.flow)) else []
         place = len(found) if solutions else int(len(run.embryos) == 1)  # after the one embryo's data
         found[place:place] = of_flow
     if run.pair:
@@ -152,8 +163,7 @@ def _data(embryo: Embryo) -> str:
     cells = "" if modes.cell_counts is None else f" of {span(modes.cell_counts)} cells"
     sentences = [
         f"{'Simulated data: ' if modes.simulated else ''}{counted(len(modes.times), 'frame')}{cells}, "
-        f"{period(modes.times[0], modes.times[-1], units)}, on a sphere of "
-        f"radius {amount(number(modes.radius), units.length)}."
+        f"{period(modes.times[0], modes.times[-1], units)}, on {surface_in_words(modes)}."
     ]
     if embryo.clock_note:
         sentences.append(embryo.clock_note)
@@ -183,7 +193,7 @@ def _order(degree: int) -> str:
 
 def _pattern(embryo: Embryo) -> str:
     if "rho" not in embryo.modes.present:
-        return "The density is even over the whole sphere at all times."
+        return "The density is even over the whole surface at all times."
     leaders = embryo.observables["dominant_degree"].drop_nulls()
     if not len(leaders) and _in_noise(embryo, "rho"):
         return noise_floor.faint_pattern(embryo)
@@ -229,7 +239,7 @@ def _flux_beside(flow: Flow, embryo: Embryo) -> str:
     )
     if embryo.solved or not flows(embryo.modes):
         return text
-    weak, confirmed = _in_noise(embryo, "j1", "j2"), bool(flow.summary()["programs"])
+    weak, confirmed = _in_noise(embryo, "j1", "j2"), is_confirmed(flow)
     if weak and confirmed:
         return f"{text} The flow model does not depend on how evenly the cells were sampled, so it can see more."
     if not weak and not confirmed:
@@ -265,7 +275,7 @@ def _defects(embryo: Embryo) -> str:
         return "No frame has a flux with isolated still points, so there are no defects to count."
     text = (
         f"The flux has {_usually(counts)} still points (defects) per frame, {_usually(embryo.counts_among_cells)} of "
-        "them among cells. Any flux on a sphere must have some, so their presence alone means nothing."
+        "them among cells. Any flux on a closed surface must have some, so their presence alone means nothing."
     )
     if _in_noise(embryo, "j1", "j2"):
         return f"{text} Here their number and places are mostly noise."

@@ -6,7 +6,7 @@ from morphomodes.core.units import DISPERSAL, SPEED, amount
 from morphomodes.figures.defaults import inner
 from morphomodes.figures.wording import at_time, counted, measured, number, percent, rounded_time
 from morphomodes.flow.learning.steps import FOLDS
-from morphomodes.flow.model import Flow, movement_of
+from morphomodes.flow.model import Flow, is_confirmed, movement_of
 from morphomodes.report.flow_tables import FlowTables
 
 _CLEAR = 3.0  # standard errors
@@ -19,10 +19,11 @@ _PEAKS = {
 
 
 def movement(tables: FlowTables) -> str:
-    flow = tables.flow
-    shared = [*_peaks(tables), _main_programs(flow)] if flow.summary()["programs"] else []
-    opening = " ".join(filter(None, shared)) or "No movement that the cells share stands out from their wandering."
-    return f"{opening} {_wandering(flow)}".strip()
+    opening = "No movement that the cells share stands out from their wandering."
+    if is_confirmed(tables.flow):
+        shared = " ".join(filter(None, [*_peaks(tables), _main_programs(tables)]))
+        opening = shared or "The cells share a movement, but its speed and its pattern are too uncertain to state."
+    return f"{opening} {_wandering(tables)}".strip()
 
 
 def _peaks(tables: FlowTables) -> list[str]:
@@ -38,8 +39,8 @@ def _peaks(tables: FlowTables) -> list[str]:
     return found
 
 
-def _main_programs(flow: Flow) -> str:
-    programs = flow.summary()["programs"]
+def _main_programs(tables: FlowTables) -> str:
+    flow, programs = tables.flow, tables.summary["programs"]
     strongest = sorted(range(len(programs)), key=lambda index: -programs[index]["share"])[:_MOST_NAMED]
     return " ".join(
         f"Program {index + 1} ({percent(program['share'])} of the flow) {_kind(program['gathering'])}, most strongly "
@@ -57,17 +58,17 @@ def _kind(gathering: float) -> str:
     return ("mainly swirls", "both gathers and swirls", "mainly spreads or gathers cells")[min(int(3 * gathering), 2)]
 
 
-def _wandering(flow: Flow) -> str:
-    dispersal = flow.summary()["dispersal"]
+def _wandering(tables: FlowTables) -> str:
+    flow, dispersal = tables.flow, tables.summary["dispersal"]
     if dispersal is None or dispersal["value"] <= _CLEAR * dispersal["error"]:
         return ""
     bound = "" if movement_of(flow).wandering.levels_off else "at least "
     return f"Single cells wander with a dispersal of {bound}{measured(dispersal, flow.units.spell(DISPERSAL))}."
 
 
-def facts(flow: Flow) -> list[tuple[str, str, str]]:
+def facts(tables: FlowTables) -> list[tuple[str, str, str]]:
     """The name, the value with its error, and the meaning of each number that describes single cells."""
-    summary, spell = flow.summary(), flow.units.spell
+    flow, summary, spell = tables.flow, tables.summary, tables.flow.units.spell
     bound = "" if movement_of(flow).wandering.levels_off else ", as a lower bound"
     rows = [
         ("Dispersal", summary["dispersal"], spell(DISPERSAL), f"how fast neighbours scatter about the flow{bound}"),
@@ -79,8 +80,8 @@ def facts(flow: Flow) -> list[tuple[str, str, str]]:
     return [(name, measured(value, unit) if value else "not resolved", meaning) for name, value, unit, meaning in rows]
 
 
-def flow_methods(flow: Flow) -> str:
-    summary, drift = flow.summary(), movement_of(flow).drift
+def flow_methods(tables: FlowTables) -> str:
+    flow, summary, drift = tables.flow, tables.summary, movement_of(tables.flow).drift
     sentences = [
         f"A flow model, in which cells follow a smooth drift and wander about it, was fitted to "
         f"{counted(summary['lineages'], 'lineage')} of {counted(summary['embryos'], 'embryo')}. The drift, in vector "
@@ -96,6 +97,13 @@ def flow_methods(flow: Flow) -> str:
         )
     if summary["crowding"]:
         sentences.append("A velocity down the density gradient was fitted to the differences between the embryos.")
+    if summary["uneven_growth"]:
+        sentences.append("Division and loss entered it as a smooth source that differs from place to place.")
+    if summary["layers"]:
+        sentences.append(
+            "Each layer's flow was fitted in the same way, and the slip between two layers is the root mean square "
+            "difference of their velocities where both had cells."
+        )
     if test := summary["hidden_clones"]:
         sentences.append(
             f"Fates were tested on {counted(test['clones'], 'clone')} hidden from the fit, over "

@@ -13,8 +13,10 @@ from morphomodes.core.compilation import in_threads
 from morphomodes.core.errors import ParameterError
 from morphomodes.figures.defaults import map_times, spread_marks
 from morphomodes.flow.model import Flow, movement_of, smoothing_of
+from morphomodes.flow.results import FlowSummary
 from morphomodes.parameters.flow import FateParameters
 from morphomodes.parameters.report import ReportParameters
+from morphomodes.report.tissue_tables import stacked
 
 _HIGHEST_DEGREE = 8
 
@@ -22,6 +24,7 @@ _HIGHEST_DEGREE = 8
 @dataclass(frozen=True)
 class FlowTables:
     flow: Flow
+    summary: FlowSummary
     fields: dict[float, pl.DataFrame]
     rates: pl.DataFrame
     marks: Marks
@@ -30,6 +33,8 @@ class FlowTables:
     lines: pl.DataFrame
     matrix: pl.DataFrame
     programs: pl.DataFrame
+    slip: pl.DataFrame | None
+    """If there are layers."""
     warnings: list[str]
 
     @classmethod
@@ -39,6 +44,7 @@ class FlowTables:
         (clouds, fates), (rates, warnings) = in_threads(lambda job: job(), jobs)
         return cls(
             flow,
+            flow.summary(),
             {t: analysis.flow_field(flow, t=t) for t in map_times(flow, None, chosen.report_maps).tolist()},
             rates,
             marks,
@@ -47,11 +53,14 @@ class FlowTables:
             analysis.flow_lines(flow),
             pl.concat(analysis.flow_matrix(flow, t=t, l_max=_degree(flow)) for t in map_times(flow, None, 3).tolist()),
             analysis.flow_programs(flow),
+            analysis.flow_slip(flow) if flow.layers else None,
             warnings,
         )
 
     @property
     def files(self) -> dict[str, pl.DataFrame]:
+        layers = stacked({name: analysis.flow_rates(layer) for name, layer in self.flow.layers.items()})
+        of_layers = {"flow-layers.csv": layers, "flow-slip.csv": self.slip}
         return {
             "flow-field.csv": pl.concat(self.fields.values()),
             "flow-rates.csv": self.rates,
@@ -60,7 +69,7 @@ class FlowTables:
             "flow-programs.csv": self.programs,
             "flow-dispersal.csv": analysis.flow_dispersal(self.flow),
             "flow-matrix.csv": self.matrix,
-        }
+        } | {name: table for name, table in of_layers.items() if table is not None}
 
 
 def _fates(marks: Marks) -> tuple[list[Cloud], pl.DataFrame]:

@@ -10,7 +10,7 @@ from morphomodes.core.units import amount
 from morphomodes.core.version import __version__
 from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
-from morphomodes.figures.wording import clock, counted, number, span
+from morphomodes.figures.wording import clock, counted, is_round, number, percent, span, surface_name
 from morphomodes.matrix.model import Model
 from morphomodes.report.flow_findings import flow_methods
 from morphomodes.report.run import Run
@@ -28,6 +28,15 @@ _RECIPES = {
     "isotropic": "A linear model da/dt = M a of the mode vector a, constrained to commute with rotations, was fitted",
     "quadratic": "A sparse model of the mode vector a, with linear terms M a and products of two modes, was fitted",
 }
+_ORIGINS = {
+    "continuity": "the change of density, by mass conservation (the continuity equation)",
+    "sources": "the change of density, by the continuity equation with the counted divisions and losses as its source",
+    "measured": "the cells' velocities, as measured",
+}
+_CONSERVATION = {
+    "imposed": "mass conservation imposed",
+    "learned": "mass conservation not imposed, so the density's rows were learned",
+}
 
 
 def versions() -> dict[str, str]:
@@ -43,7 +52,7 @@ def methods(run: Run) -> str:
     """Steps that all embryos share are stated once, and the others for each embryo."""
     sentences = [f"The data were analysed with morphomodes {__version__}, which builds on Romeo et al. (2021)."]
     solution = partial(_solution, controlled=bool(run.pair))
-    steps = (_preprocessing, _outliers, _orientation, _coarsening, _compression, _errors, _alignment)
+    steps = (_surface, _preprocessing, _outliers, _orientation, _coarsening, _compression, _parts, _errors, _alignment)
     for step in (solution, _recording, *steps):
         stated = [step(run.simulation)] if run.simulation else [step(embryo.modes) for embryo in run.embryos]
         if len(set(stated)) == 1:
@@ -57,7 +66,7 @@ def methods(run: Run) -> str:
         "times the depth of the deepest negative truncation ripple, though no more than half the peak was required."
     )
     if run.flow is not None:
-        sentences.append(flow_methods(run.flow.flow))
+        sentences.append(flow_methods(run.flow))
     if run.model is not None:
         sentences.append(_learning(run.model))
     return " ".join(filter(None, sentences))
@@ -72,17 +81,44 @@ def _recording(modes: Modes) -> str:
     cells = "" if modes.cell_counts is None else f" of {span(modes.cell_counts)} cells each"
     return (
         f"The {kind} had {counted(len(modes.times), 'frame')}{cells}, "
-        f"over {amount(clock(modes.times[-1] - modes.times[0]), modes.units.time)}, and was described on a sphere of "
-        f"radius {amount(number(modes.radius), modes.units.length)}."
+        f"over {amount(clock(modes.times[-1] - modes.times[0]), modes.units.time)}, and was described on "
+        f"{surface_in_words(modes)}."
     )
+
+
+def surface_in_words(modes: Modes) -> str:
+    radius = amount(number(modes.radius), modes.units.length)
+    if modes.shape is None:
+        return f"a sphere of radius {radius}"
+    size = "a mean radius of" if is_round(modes) else "the area of a sphere of radius"
+    return f"{surface_name(modes)} with {size} {radius}"
+
+
+def _surface(modes: Modes) -> str:
+    quality, sentences = modes.provenance.get("quality"), []
+    if simulation_record(modes):
+        return ""
+    if modes.provenance.get("preprocess", {}).get("surface") == "auto":
+        sentences.append(
+            "The surface was the simplest of a sphere, an ellipsoid and a star-shaped surface that the cells supported."
+        )
+    if not is_round(modes):
+        sentences.append(
+            "It was fitted over all frames together, and mapped onto a sphere by an equal-area chart, on which the "
+            "modes were taken. Maps and speeds are in true areas and lengths."
+        )
+    if quality and (residual := quality.get("residual")) is not None:
+        share, own = percent(residual / quality["radius"]["median"]), "their own layer's" if modes.layers else "the"
+        sentences.append(f"The cells' root mean square distance from {own} surface was {share} of the radius.")
+    return " ".join(sentences)
 
 
 def _preprocessing(modes: Modes) -> str:
     if not (used := modes.provenance.get("preprocess")):
         return ""
     centring = {
-        "steady": "centred by a sphere fitted to each frame, with the centre steadied over time",
-        "per-frame": "centred by a sphere fitted to each frame",
+        "steady": "centred on the fitted surface, with the centre steadied over time",
+        "per-frame": f"centred by a {'sphere' if is_round(modes) else 'surface'} fitted to each frame",
         "fixed": "centred on one fitted point for all frames",
     }[used["centring"]]
     denoising = {
@@ -95,7 +131,7 @@ def _preprocessing(modes: Modes) -> str:
     tracks = "The tracks that the model was learned from" if simulation_record(modes) else "Tracks"
     return (
         f"{tracks} were {'centred on a given point' if used['centre'] else centring}{denoising}, "
-        f"differentiated{regularised if used['smoothing'] else ''}, and projected onto the sphere.{gaps}"
+        f"differentiated{regularised if used['smoothing'] else ''}, and projected onto the surface.{gaps}"
     )
 
 
@@ -139,11 +175,26 @@ def _coarsening(modes: Modes) -> str:
 def _compression(modes: Modes) -> str:
     if modes.n_max is None:
         return ""
-    source = "the change of density, by mass conservation" if modes.j1 == "continuity" else "the cells' velocities"
     return (
         f"Each mode was fitted in time by a Chebyshev series of degree {modes.n_max}, and the divergent part of the "
-        f"flux was taken from {source}."
+        f"flux was taken from {_ORIGINS[modes.j1 or 'measured']}."
     )
+
+
+def _parts(modes: Modes) -> str:
+    if simulation_record(modes):
+        return ""
+    sentences = []
+    if modes.layers:
+        sentences.append(f"The layers ({', '.join(modes.layers)}) were also treated one by one, on the same chart.")
+    if signals := [
+        column for name, column in modes.provenance.get("signals", {}).items() if name in modes.layout.names
+    ]:
+        sentences.append(
+            f"Signals ({', '.join(signals)}) were fitted as scalar fields by least squares, and the cells' movement "
+            "along each one's gradient was ranked among random rotations of that signal against the flux."
+        )
+    return " ".join(sentences)
 
 
 def _errors(modes: Modes) -> str:
@@ -170,8 +221,8 @@ def _learning(model: Model) -> str:
     products = f" and {summary['quadratic_terms']} products" if summary["quadratic_terms"] else ""
     data = f"{len(frames)} embryos" if len(frames) > 1 else "one embryo"
     return (
-        f"{_RECIPES[model.method]} (method '{model.method}'; degrees up to {summary['l_max']}; mass conservation "
-        f"{summary['mass_conservation']}), by minimising the distance between its own solution and the data on "
-        f"{training} training frames of {data}, with {validation} further frames for validation. It has "
+        f"{_RECIPES[model.method]} (method '{model.method}'; degrees up to {summary['l_max']}; "
+        f"{_CONSERVATION[summary['mass_conservation']]}), by minimising the distance between its own solution and the "
+        f"data on {training} training frames of {data}, with {validation} further frames for validation. It has "
         f"{summary['nonzeros']} non-zero matrix entries{products}."
     )

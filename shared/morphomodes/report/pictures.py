@@ -10,11 +10,16 @@ from matplotlib.figure import Figure
 
 from morphomodes import figures
 from morphomodes.figures import fit, series
-from morphomodes.figures.defaults import chosen_times
+from morphomodes.figures.defaults import chosen_times, spread_frames
+from morphomodes.figures.division import division_sheet
 from morphomodes.figures.flow.curves import program_sheet, rate_panels
 from morphomodes.figures.flow.fates import fate_sheet
+from morphomodes.figures.flow.layers import slip_panel
 from morphomodes.figures.flow.maps import field_sheet, line_sheet
 from morphomodes.figures.flow.matrices import matrix_panels
+from morphomodes.figures.shape import shape_panels
+from morphomodes.figures.signals import drift_panel
+from morphomodes.flow.model import is_confirmed
 from morphomodes.parameters.figures import MapParameters
 from morphomodes.report.run import Embryo, Run
 
@@ -46,6 +51,8 @@ def picture(figure: Figure, lossless: bool) -> Picture:
 def embryo_figures(embryo: Embryo, maps: int) -> Iterator[Plan]:
     modes, times = embryo.modes, chosen_times(embryo.modes.times, None, maps)
     yield "map", partial(figures.field_maps, modes, times)
+    if modes.shape is not None:
+        yield "surface", partial(figures.surface_views, modes, times[spread_frames(len(times), 4)])
     for field in modes.further:
         yield f"map, field={field.name}", partial(figures.field_maps, modes, times, field=field.name, defects=False)
     yield "shares", partial(figures.power_spectra, modes, relative=True)
@@ -53,6 +60,7 @@ def embryo_figures(embryo: Embryo, maps: int) -> Iterator[Plan]:
     yield "flow", partial(figures.flow_observables, modes)
     yield "defects", partial(series.defects_alone, modes, embryo.defects)
     yield "modes", partial(figures.mode_heat_map, modes)
+    yield from _tissue_figures(embryo)
     if embryo.cells is not None and embryo.cells.quality is not None:
         yield "quality", partial(figures.quality_checks, embryo.cells)
     if embryo.cells is not None:
@@ -62,6 +70,22 @@ def embryo_figures(embryo: Embryo, maps: int) -> Iterator[Plan]:
         yield "model-maps", partial(fit.fit_maps, embryo.fit, None, MapParameters())
 
 
+def _tissue_figures(embryo: Embryo) -> Iterator[Plan]:
+    modes, tables = embryo.modes, embryo.tissue
+    if tables.shape is not None and tables.shape_modes is not None:
+        yield "shape", partial(shape_panels, modes, tables.shape, tables.shape_modes)
+    if embryo.cells is not None and tables.division is not None and tables.division_map is not None:
+        yield "division", partial(division_sheet, embryo.cells, tables.division, tables.division_map)
+    if tables.source is not None and tables.source is not modes:
+        middle = modes.times[spread_frames(len(modes.times), 2, len(modes.times) // 4)]  # a slope is noisy at the ends
+        yield "source", partial(figures.field_maps, modes, middle, field="source", streamlines=False, defects=False)
+    if tables.drifts is not None:
+        yield "signal-drift", partial(drift_panel, modes, tables.drifts)
+    if modes.layers:
+        yield "layer-maps", partial(figures.layer_maps, modes, defects=False)
+        yield "layer-modes", partial(figures.layer_observables, modes)
+
+
 def run_figures(run: Run) -> Iterator[Plan]:
     if len(run.embryos) > 1:
         named = [embryo.modes.replace(name=embryo.member.group or embryo.modes.name) for embryo in run.embryos]
@@ -69,11 +93,15 @@ def run_figures(run: Run) -> Iterator[Plan]:
     if tables := run.flow:
         flow = tables.flow
         yield "flow-maps", partial(field_sheet, flow, tables.fields, "speed")
-        if len(tables.programs):  # else these would only show noise
+        if is_confirmed(flow):  # else these would only show noise
             yield "flow-rates", partial(rate_panels, flow, tables.rates)
             yield "flow-lines", partial(line_sheet, flow, tables.lines)
-            yield "flow-programs", partial(program_sheet, flow, tables.programs)
             yield "flow-matrix", partial(matrix_panels, flow, tables.matrix)
+        if len(tables.programs):
+            yield "flow-programs", partial(program_sheet, flow, tables.programs)
+        if tables.slip is not None:
+            yield "layer-flows", partial(figures.layer_flow_maps, flow)
+            yield "layer-slip", partial(slip_panel, flow, tables.slip)
         yield "flow-fates", partial(fate_sheet, flow, tables.marks, tables.clouds, tables.fates)
         yield "flow-dispersal", partial(figures.flow_dispersal_curve, flow)
     if run.model is not None:

@@ -22,6 +22,7 @@ from morphomodes.matrix.model import Model
 from morphomodes.parameters.report import ReportParameters
 from morphomodes.report.flow_tables import FlowTables
 from morphomodes.report.simulation import changes, controlled_pair, simulation_record
+from morphomodes.report.tissue_tables import TissueTables
 from morphomodes.studies.distances import embryo_distances
 from morphomodes.studies.study import Member, Study
 
@@ -41,6 +42,7 @@ class Embryo:
     defects: pl.DataFrame
     counts: pl.DataFrame
     correlation: Correlation
+    tissue: TissueTables
 
     @classmethod
     def of(cls, member: Member, alone: bool, cells: Cells | None, model: Model | None, progress: Progress) -> Self:
@@ -58,6 +60,7 @@ class Embryo:
             defects,
             analysis.defect_counts(defects),
             analysis.curl_correlation(modes, defects),
+            TissueTables(modes) if simulation_record(modes) else TissueTables.of(modes, cells),
         )
 
     @property

@@ -89,7 +89,7 @@ def controlled_pair(embryos: Sequence[Modes]) -> tuple[Modes, Modes] | None:
 
 
 def perturbation_effect(perturbed: Modes, control: Modes) -> dict[str, Difference]:
-    """Root mean square differences over the sphere, at the first and last common frame and where density differs most.
+    """Root mean square differences over the surface, at the first and last common frame and where density differs most.
 
     They are relative to sizes that do not change with time: the control's mean density, and its root mean square flux.
     """
@@ -123,4 +123,4 @@ def effect_in_words(perturbed: Modes, control: Modes) -> str:
             f"The flux differs by {percent(start['flux'])} of its usual strength at the start, and by "
             f"{percent(end['flux'])} at the end."
         )
-    return " ".join([*sentences, "Each is a root mean square over the sphere."])
+    return " ".join([*sentences, "Each is a root mean square over the surface."])

@@ -17,7 +17,9 @@ from morphomodes.data.quality import QualitySummary, Range
 from morphomodes.flow.results import FlowSummary
 from morphomodes.matrix.results import ModelSummary, Score
 from morphomodes.report import findings, methods, simulation
+from morphomodes.report.checks import RunCheck, checks_of, serious_first
 from morphomodes.report.run import Embryo, Run
+from morphomodes.report.tissue_tables import TissueSummary
 
 FORMAT_VERSION = 1
 
@@ -33,7 +35,7 @@ class ModelScore(Score):
     learned_from: bool
 
 
-class EmbryoSummary(TypedDict):
+class EmbryoSummary(TissueSummary):
     name: str
     label: str
     simulated: bool
@@ -51,6 +53,8 @@ class RunSummary(TypedDict):
     title: str
     simulated: bool
     warnings: list[str]
+    """The serious ones first."""
+    checks: list[RunCheck]
     findings: list[findings.Finding]
     embryos: list[EmbryoSummary]
     comparison: list[dict[str, Any]] | None
@@ -58,6 +62,8 @@ class RunSummary(TypedDict):
     perturbation: dict[str, simulation.Difference] | None
     model: ModelSummary | None
     flow: FlowSummary | None
+    slip: list[dict[str, Any]] | None
+    """The rows of `flow_slip`, if the flow has layers."""
     parameters: dict[str, Any]
     versions: dict[str, str]
     methods: str
@@ -70,7 +76,9 @@ class RunSummary(TypedDict):
 
 def summarise(run: Run, tables: Mapping[str, pl.DataFrame]) -> RunSummary:
     """Plain JSON values, with null for any number that is not finite."""
-    further = {field.name: field for embryo in run.embryos for field in embryo.modes.further}
+    further = {field.name: field for one in run.embryos for field in (one.tissue.source or one.modes).further}
+    new_warnings = announce(findings.new_warnings(run))
+    checks = checks_of(run, new_warnings)
     units, layout = run.embryos[0].modes.units, Layout(1, tuple(further.values()))
     flow = None if run.flow is None else run.flow.flow
     of_flow = [table for file, table in tables.items() if file.startswith("flow-")]
@@ -80,15 +88,17 @@ def summarise(run: Run, tables: Mapping[str, pl.DataFrame]) -> RunSummary:
         "format_version": FORMAT_VERSION,
         "title": run.title,
         "simulated": run.simulated,
-        "warnings": [*findings.inherited_warnings(run), *announce(findings.new_warnings(run))],
+        "warnings": serious_first([*findings.inherited_warnings(run), *new_warnings], checks),
+        "checks": checks,
         "findings": findings.findings(run),
         "embryos": [_embryo(embryo) for embryo in run.embryos],
         "comparison": None if run.distances is None else run.distances.to_dicts(),
         "perturbation": simulation.perturbation_effect(*run.pair) if run.pair else None,
         "model": None if run.model is None else run.model.summary(),
-        "flow": None if flow is None else flow.summary(),
+        "flow": None if run.flow is None else run.flow.summary,
+        "slip": None if run.flow is None or run.flow.slip is None else run.flow.slip.to_dicts(),
         "parameters": {
-            "embryos": [_without_quality(embryo.modes.provenance) for embryo in run.embryos],
+            "embryos": [_settings(embryo.modes.provenance) for embryo in run.embryos],
             "learn": None if run.model is None else run.model.provenance.get("learn"),
             "learn_flow": None if flow is None else flow.provenance.get("learn_flow"),
             "report": run.parameters.model_dump(mode="json"),
@@ -115,8 +125,8 @@ def _units(tables: list[pl.DataFrame], units: Units, **known: Any) -> dict[str, 
     }
 
 
-def _without_quality(provenance: Mapping[str, Any]) -> dict[str, Any]:
-    return {stage: record for stage, record in provenance.items() if stage != "quality"}
+def _settings(provenance: Mapping[str, Any]) -> dict[str, Any]:
+    return {stage: record for stage, record in provenance.items() if stage not in ("quality", "checks")}
 
 
 def _embryo(embryo: Embryo) -> EmbryoSummary:
@@ -135,6 +145,7 @@ def _embryo(embryo: Embryo) -> EmbryoSummary:
             "curl_correlation": embryo.correlation,
         },
         "model_score": None if embryo.fit is None else {**embryo.fit.score, "learned_from": embryo.fit.learned},
+        **embryo.tissue.summary(),
     }
 
 

@@ -35,9 +35,9 @@ def write_report(
     """Write report.html, summary.json and the tables into `folder`, and return the summary, whose "files" lists them.
 
     Several embryos are stated in the first one's units, but not aligned. Their tables are numbered, from modes-1.csv.
-    `cells`, one for each embryo, add the quality checks over time, and a `flow` adds its section and the tables
-    flow-*.csv. `options` are the fields of `ReportParameters`. The files take the place of an earlier report's, and of
-    no others.
+    `cells`, one for each embryo, add the quality checks over time and the rates of division, and a `flow` adds its
+    section and the tables flow-*.csv. `options` are the fields of `ReportParameters`. The files take the place of an
+    earlier report's, and of no others.
     """
     chosen = ReportParameters.resolve(parameters, options)
     progress("analysing", 0.0)
@@ -76,6 +76,7 @@ def _tables(run: Run) -> dict[str, pl.DataFrame]:
             "observables": embryo.observables,
             "defects": embryo.defects,
             "solution": None if embryo.fit is None else embryo.fit.solution.table(),
+            **embryo.tissue.files,
         }
         tables |= {embryo.file_name(stem): table for stem, table in own.items() if table is not None}
     if run.model is not None:

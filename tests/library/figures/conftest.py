@@ -49,3 +49,12 @@ def wanderers():
 @pytest.fixture(scope="session")
 def no_flow(wanderers):
     return mm.learn_flow(wanderers)
+
+
+@pytest.fixture(scope="session")
+def egg():
+    """The cells, modes and flow of a long, growing embryo with two layers, local division and a signal."""
+    shape = {"elongation": 2.0, "swelling": 1.3, "cover": "even", "tissue_flow": "stirring", "layers": 2}
+    tracks = mm.simulate_gastrula(cells=500, frames=16, local_division=1.5, reporter=True, seed=2, **shape)
+    cells = mm.preprocess(tracks, surface="ellipsoid")
+    return cells, mm.coarsen(cells, l_max=3), mm.learn_flow(cells)

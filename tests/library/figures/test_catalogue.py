@@ -23,6 +23,7 @@ from tests.support.outside import PROJECT
 from tests.support.pictures import exploding, pixels, steady, words
 
 AWKWARD = mm.Units("$x^$ length", r"\$<b>日 ab")  # as long as the default names
+OF_THE_EGG = {"surface", "shape", "signal-drift", *(name for name in FIGURES if name.startswith("layer-"))}
 
 
 @pytest.fixture(scope="module")
@@ -44,10 +45,15 @@ def test_every_name_is_described():
     assert (set(FIGURES), set(MOVIES)) == (set(get_args(FigureName)), set(get_args(MovieName)))
 
 
-@pytest.mark.parametrize("name", FIGURES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in OF_THE_EGG)) for name in FIGURES]
+)
 def test_each_figure_is_drawn_whole_from_what_it_needs_and_says_that_it_is_simulated(
-    name, modes, model, cells, flow, study
+    name, modes, model, cells, flow, study, request
 ):
+    if name in OF_THE_EGG:
+        cells, modes, flow = request.getfixturevalue("egg")
+        modes = modes.replace(layers={key: own.replace(units=AWKWARD) for key, own in modes.layers.items()})
     awkward = modes.replace(units=AWKWARD, name="_$y^$")
     inputs = {
         "modes": [awkward, awkward],
@@ -120,6 +126,8 @@ def test_every_result_plots_itself(tracks, cells, modes, model, study):
         ("map", {"dpi": 10**6}, "`dpi` is 1000000"),
         ("map", {"times": list(range(13))}, "at most 12"),
         ("map", {"format": "bmp"}, "'png', 'svg' or 'pdf'"),
+        ("map", {"layer": "outer"}, "no layer 'outer'"),
+        ("layer-maps", {"layer": "outer"}, "Leave out `layer`"),
         ("build-up", {"times": [1, 2]}, "shows one time"),
     ],
 )
@@ -131,6 +139,9 @@ def test_a_request_that_cannot_be_met_says_why(modes, name, options, message):
 def test_figures_that_need_more_than_was_recorded_say_so(cells):
     with pytest.raises(mm.DataError, match="record no kernel"):
         figures.draw_figure("kernels", modes=steady())
+    for name, lacking in (("layer-maps", "no layers"), ("signal-drift", "no signal")):
+        with pytest.raises(mm.DataError, match=lacking):
+            figures.draw_figure(name, modes=steady())
     with pytest.raises(mm.DataError, match="no quality checks"):
         figures.draw_figure("quality", cells=dataclasses.replace(cells, quality=None))
 

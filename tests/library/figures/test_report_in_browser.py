@@ -125,6 +125,34 @@ def test_the_globe_shows_density_and_defects_where_they_are(visit, tmp_path):
     assert sum(colour(page, 0.6, 0.6)) + 100 < sum(colour(page, -0.6, 0.6))
 
 
+def test_the_globe_has_the_embryos_shape_at_each_time_and_the_true_fields_on_it(visit, tmp_path, egg):
+    modes = egg[1]
+    mm.write_report(tmp_path, modes, report_figures=False)
+    opened, points = visit(address(tmp_path)), np.random.default_rng(0).normal(size=(40, 3))
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    read = """([frame, points]) => {
+      const { shape } = viewer.moment(viewer.scene.sides[0], frame);
+      const place = (point) => shape.place(point).map((part) => part * viewer.scene.shape.reach);
+      const fields = ([x, y, z]) => sampleGrid(shape.fields, polarAngle(z), longitudeOf(x, y), [0, 0, 0, 0]);
+      return points.map((point) => [...place(point), ...fields(point)]);
+    }"""
+    drawn = np.array([opened.page.evaluate(read, [frame, points.tolist()]) for frame in (1, 14)])
+    true = [analysis.field_points(modes, points=points.tolist(), t=t) for t in modes.times[[1, 14]]]
+    places, density, flux = (
+        np.array([table.select(names).to_numpy() for table in true])
+        for names in ("^surface_[xyz]$", "density", "^flux_[xyz]$")
+    )
+    assert drawn[..., :3] == pytest.approx(places / modes.radius, abs=0.02)
+    assert drawn[..., 3:4] == pytest.approx(density * 4 * np.pi * modes.radius**2, abs=0.02)
+    assert drawn[..., 4:] / np.linalg.norm(drawn[..., 4:]) == pytest.approx(flux / np.linalg.norm(flux), abs=0.005)
+    opened.page.evaluate(PAINTED)
+    painted = opened.page.evaluate(
+        "viewer.globes[0].shape.seen.filter(Number.isFinite).length / 3 / SHAPE_TEXTURE ** 2"
+    )
+    assert 0.2 < painted < 0.42  # the outline of a 2 to 1 egg fills at most half of a disc
+    assert opened.problems == []
+
+
 @pytest.mark.parametrize("name", ["<script>alert(1)</script>", "</script><img src=x onerror=alert(1)>", "<!--<script>"])
 def test_names_and_units_stay_text(visit, tmp_path, modes, name):
     named = modes.replace(name=name, units=mm.Units(name, name), warnings=(name,), provenance={name: {name: name}})

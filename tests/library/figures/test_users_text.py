@@ -28,9 +28,10 @@ def test_text_that_was_not_escaped_is_never_read_as_mathematics():
 
 
 @pytest.mark.slow
-def test_every_figure_and_the_report_take_any_unit_and_name(cells, tmp_path):
-    cells = dataclasses.replace(cells, units=mm.Units(AWKWARD, r"\$_{%s$^"), name=AWKWARD + "{0}")
-    modes = mm.coarsen(cells, l_max=2)
+def test_every_figure_and_the_report_take_any_unit_and_name(egg, tmp_path):
+    names = {"name": AWKWARD + "{0}", "layers": (AWKWARD, "_<b>{0}"), "columns": {AWKWARD: egg[0].columns["reporter"]}}
+    cells = dataclasses.replace(egg[0], units=mm.Units(AWKWARD, r"\$_{%s$^"), **names)
+    modes = mm.coarsen(cells, l_max=2, signals=[AWKWARD])
     subjects = {"model": mm.learn(modes, method="isotropic"), "cells": cells, "flow": mm.learn_flow(cells)}
     mm.write_report(tmp_path, modes, **subjects)
     assert html.escape(AWKWARD) in (tmp_path / "report.html").read_text()

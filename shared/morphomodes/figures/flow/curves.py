@@ -14,10 +14,10 @@ from morphomodes.core.units import DISPERSAL, RATE, SPEED, Unit
 from morphomodes.figures import style
 from morphomodes.figures.flow.sheet import NO_FLOW, FlowSheet
 from morphomodes.figures.labels import moment, plain, scaled_unit, with_unit
+from morphomodes.figures.scale import field_colours
 from morphomodes.figures.series import band, column
-from morphomodes.figures.sheet import field_colours
 from morphomodes.figures.wording import measured, percent, rounded_time
-from morphomodes.flow.model import Flow, movement_of
+from morphomodes.flow.model import Flow, is_confirmed, movement_of
 from morphomodes.parameters.flow import FlowRateParameters
 
 _PANELS: dict[str, tuple[Unit, dict[str, str]]] = {
@@ -54,7 +54,7 @@ def rate_panels(flow: Flow, rates: pl.DataFrame) -> Figure:
         style.over_time(grid[0], column(rates, "t"), flow.units, "Speed", "")
         style.remark(grid[0], "no cells were seen in this region")
     entries["± 1 s.d."] = Patch(facecolor=style.GREY, alpha=0.25, linewidth=0)
-    if not len(movement_of(flow).programs.shares):
+    if not is_confirmed(flow):
         entries[NO_FLOW] = Patch(visible=False)
     return style.finish(figure, flow.simulated, [(artist, label) for label, artist in entries.items() if label])
 
@@ -75,7 +75,10 @@ def program_sheet(flow: Flow, courses: pl.DataFrame) -> Figure:
     if not programs:
         figure, (axes,) = style.panels(1, 1, height=0.7, key=0)
         style.over_time(axes, movement.times, flow.units, "Flow programs", "")
-        style.remark(axes, "None: no shared movement helps to predict hidden lineages.")
+        beyond = "no single pattern stands out from the flow that hidden lineages confirm"
+        style.remark(
+            axes, f"None: {beyond if is_confirmed(flow) else 'no shared movement helps to predict hidden lineages'}."
+        )
         axes.set_yticks([])
         return style.finish(figure, flow.simulated)
     numbers = sorted(np.argsort([-each["share"] for each in programs])[:_MOST_PROGRAMS].tolist())

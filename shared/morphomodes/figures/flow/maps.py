@@ -12,8 +12,9 @@ from morphomodes.figures import style
 from morphomodes.figures.defaults import map_times
 from morphomodes.figures.flow.sheet import CLEAR, UNSURE, FlowSheet
 from morphomodes.figures.labels import moment
+from morphomodes.figures.scale import field_colours
 from morphomodes.figures.series import column
-from morphomodes.figures.sheet import FLOW, field_colours
+from morphomodes.figures.sheet import FLOW
 from morphomodes.flow.model import Flow
 from morphomodes.parameters.figures import FigureParameters, FlowQuantity
 

@@ -17,14 +17,15 @@ from morphomodes.core.arrays import Bools, Floats
 from morphomodes.core.units import Unit, amount
 from morphomodes.figures import style
 from morphomodes.figures.flow.framing import Framing
-from morphomodes.figures.labels import plain, scaled_unit, with_unit
-from morphomodes.figures.sheet import FLOW, KEY, Sheet, arrowheads
+from morphomodes.figures.labels import moment, plain, scaled_unit, with_unit
+from morphomodes.figures.scale import UNSEEN
+from morphomodes.figures.sheet import FLOW, LINE, Sheet, arrowheads
 from morphomodes.figures.streamlines import even_points
-from morphomodes.figures.wording import number
+from morphomodes.figures.wording import clock, number
 from morphomodes.flow.coverage import PATCHES, patch_centres, patch_of
-from morphomodes.flow.model import Flow, movement_of
+from morphomodes.flow.model import Flow, is_confirmed, movement_of
 
-UNSEEN, UNSURE = "#dcdee1", "#98a0aa"
+UNSURE = "#98a0aa"
 CLEAR = 2.0
 """Standard errors by which a value must differ from zero."""
 NO_FLOW = "Hidden lineages confirm no flow: take any pattern here as noise."
@@ -42,9 +43,9 @@ class FlowSheet(Sheet):
     """`finish` adds the key: a colour bar if there is a scale, the legend, and how the maps lie in the microscope."""
 
     def __init__(self, flow: Flow, rows: int, columns: int, including: Sequence[Floats] = ()) -> None:
-        super().__init__(rows, columns, flow.simulated, note=0.28)
         self.flow, self.movement = flow, movement_of(flow)
-        self.confirmed = bool(len(self.movement.programs.shares))
+        super().__init__(rows, columns, flow.simulated, note=LINE * (2 if self.movement.surface.relief is None else 3))
+        self.confirmed = is_confirmed(flow)
         self.framing = Framing.of(self.movement.coverage, np.vstack([np.empty((0, 3)), *including]))
         self.zoom = self.framing.zoom
         self.entries: dict[str, Artist] = {"no cells seen": Patch(facecolor=UNSEEN)}
@@ -134,16 +135,23 @@ class FlowSheet(Sheet):
         corner = (left / width, 1 - (self.height + 0.06) / height)
         style.legend(self.figure, entries, int((width - left) / 1.9), loc="upper left", bbox_to_anchor=corner)
         notes = [*notes, *([] if self.confirmed else [NO_FLOW])]
-        text = "\n".join(filter(None, [self._orientation(t), " ".join(notes)]))
-        self.axes.text(0.2, height - self.height - KEY + 0.06, text, va="top", fontsize=6, color=style.GREY)
+        self.footnote("\n".join(filter(None, [self._orientation(t), " ".join(notes)])))
         return self.figure
 
     def _orientation(self, t: float) -> str:
-        surface = self.movement.surface
-        rays = surface.vectors(self.framing.turn, self.framing.turn, t)
+        surface, units = self.movement.surface, self.flow.units
         middle, right, top = (
-            f"({', '.join(number(round(part, 2)) for part in ray / np.linalg.norm(ray))})" for ray in rays
+            f"({', '.join(number(round(part, 2)) for part in ray / np.linalg.norm(ray))})"
+            for ray in surface.rays(self.framing.turn, t)
         )
-        around = amount(number(2 * np.pi * float(surface.radius(t)) / self.zoom, 2), plain(self.flow.units.length, 12))
-        faces = f"the middle faces {middle}, up is {top} and right is {right}"
-        return f"In the tracks' x, y, z, {faces}. {'Enlarged; width' if self.zoom > 1 else 'Width'}: {around}."
+        faces = f"In the tracks' x, y, z, the middle faces {middle}, up is {top} and right is {right}."
+        radius, length = float(surface.radius(t)) / self.zoom, plain(units.length, 12)
+        if surface.relief is None:
+            grows = "" if surface.in_own_axes() is None else f" at t = {clock(t)}"
+            width = amount(number(2 * np.pi * radius, 2), length)
+            return f"{faces} {'Enlarged; width' if self.zoom > 1 else 'Width'}{grows}: {width}."
+        area = amount(number(4 * np.pi * radius**2, 2), plain(units.spell(Unit(length=2)), 16))
+        return (
+            f"{faces}\nAn equal-area chart of the embryo's own surface{', enlarged' * (self.zoom > 1)}: {area} at "
+            f"{moment(t, units)}. It distorts lengths and angles; the values are true."
+        )

@@ -1,4 +1,4 @@
-// One sphere on a 2D canvas: a coloured field, short streamlines, and defects.
+// One embryo on a 2D canvas: a coloured field, short streamlines, and defects.
 // Densities come relative to an even spread of cells, and fluxes relative to the top of their colour scale.
 "use strict";
 
@@ -7,6 +7,8 @@ const FILL = 0.94; // the share of the canvas that the sphere takes
 const STRIDE = 0.035; // radians between the points of a streamline
 
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+const cross = (a, b) => [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]];
+const unit = (a, length = Math.sqrt(dot(a, a))) => a.map((part) => part / length);
 const onSphere = (theta, phi) => [Math.sin(theta) * Math.cos(phi), Math.sin(theta) * Math.sin(phi), Math.cos(theta)];
 const polarAngle = (z) => Math.acos(Math.max(-1, Math.min(1, z)));
 const longitudeOf = (x, y) => Math.PI + Math.atan2(-y, -x);
@@ -41,8 +43,7 @@ class Globe {
     this.canvas = canvas;
     this.look = look;
     this.pen = canvas.getContext("2d");
-    this.texture = Object.assign(document.createElement("canvas"), { width: TEXTURE, height: TEXTURE });
-    this.image = new ImageData(TEXTURE, TEXTURE);
+    this.texture = document.createElement("canvas");
   }
 
   /** Draw a moment, or a bare sphere for null. `shown` holds `field`, the top of the density scale, and whether to draw flow and defects. */
@@ -50,6 +51,7 @@ class Globe {
     const size = Math.round((this.canvas.clientWidth || 360) * Math.min(window.devicePixelRatio, 2));
     this.canvas.width = this.canvas.height = size;
     this.view = view;
+    this.shape = moment?.shape;
     // From here on, the sphere is the unit disc.
     this.pen.setTransform((size * FILL) / 2, 0, 0, (size * FILL) / 2, size / 2, size / 2);
     this.pen.lineCap = this.pen.lineJoin = "round";
@@ -58,7 +60,7 @@ class Globe {
     if (moment && shown.flow) for (const seed of SEEDS) this.streamline(moment, seed);
     this.pen.beginPath();
     this.pen.arc(0, 0, 1, 0, 2 * Math.PI);
-    Object.assign(this.pen, { strokeStyle: this.look.grey, lineWidth: 0.005 }).stroke();
+    if (!this.shape) Object.assign(this.pen, { strokeStyle: this.look.grey, lineWidth: 0.005 }).stroke();
     if (moment && shown.defects) for (const defect of moment.defects) this.mark(defect);
     this.label([0, 0, 1], "+z");
     this.label([0, 0, -1], "−z");
@@ -67,25 +69,31 @@ class Globe {
   }
 
   screen(point) {
-    return [dot(point, this.view.right), -dot(point, this.view.up)];
+    const place = this.shape ? this.shape.place(point) : point;
+    return [dot(place, this.view.right), -dot(place, this.view.up)];
   }
 
   faces(point) {
-    return dot(point, this.view.toward) > 0;
+    return this.shape ? this.shape.shows(this.shape.place(point), this.view) : dot(point, this.view.toward) > 0;
   }
 
   colour(grid, { field, densityTop }) {
     const ramp = this.look[field];
-    const pixels = this.image.data;
+    const levelOf = (at) => (field === "density" ? at[0] / densityTop : Math.sqrt(at[1] ** 2 + at[2] ** 2 + at[3] ** 2));
+    const seen = this.shape?.render(this.view, levelOf);
+    const size = (this.texture.width = this.texture.height = seen ? SHAPE_TEXTURE : TEXTURE);
+    const image = new ImageData(size, size);
+    const { places } = this.view;
     const at = new Float64Array(4);
-    for (let pixel = 0; pixel < TEXTURE * TEXTURE; pixel++) {
-      sampleGrid(grid, this.view.places[2 * pixel], this.view.places[2 * pixel + 1], at);
-      const level = field === "density" ? at[0] / densityTop : Math.sqrt(at[1] ** 2 + at[2] ** 2 + at[3] ** 2);
+    for (let pixel = 0; pixel < size * size; pixel++) {
+      if (seen && seen[3 * pixel] === -Infinity) continue;
+      const level = seen ? seen[3 * pixel + 1] : levelOf(sampleGrid(grid, places[2 * pixel], places[2 * pixel + 1], at));
+      const shade = seen ? 1 - 0.3 * (1 - seen[3 * pixel + 2]) ** 3 : 1; // only the rim darkens
       const rgb = level < 0 ? this.look.negative : ramp[Math.min(ramp.length - 1, Math.floor(level * ramp.length))];
-      for (let k = 0; k < 3; k++) pixels[4 * pixel + k] = rgb[k];
-      pixels[4 * pixel + 3] = 255;
+      for (let k = 0; k < 3; k++) image.data[4 * pixel + k] = shade * rgb[k];
+      image.data[4 * pixel + 3] = 255;
     }
-    this.texture.getContext("2d").putImageData(this.image, 0, 0);
+    this.texture.getContext("2d").putImageData(image, 0, 0);
     this.pen.save();
     this.pen.beginPath();
     this.pen.arc(0, 0, 1, 0, 2 * Math.PI);
@@ -105,21 +113,22 @@ class Globe {
   }
 
   streamline({ grid, emptyBelow }, seed) {
-    if (dot(seed, this.view.toward) < 0.1) return;
-    const fieldsAt = ([x, y, z]) => sampleGrid(grid, polarAngle(z), longitudeOf(x, y), [0, 0, 0, 0]);
-    const [density, ...flux] = fieldsAt(seed);
+    if (this.shape ? !this.faces(seed) : dot(seed, this.view.toward) < 0.1) return;
+    const fieldsAt = ([x, y, z], of = grid) => sampleGrid(of, polarAngle(z), longitudeOf(x, y), [0, 0, 0, 0]);
+    const [density] = fieldsAt(seed);
+    const flux = fieldsAt(seed, this.shape?.fields).slice(1);
     const strength = Math.sqrt(Math.min(1, Math.hypot(...flux)));
     const advance = (point, stride) => {
       const heading = fieldsAt(point).slice(1);
-      const moved = point.map((value, k) => value + (stride * heading[k]) / (Math.hypot(...heading) || 1));
-      return moved.map((value) => value / Math.hypot(...moved));
+      return unit(point.map((value, k) => value + (stride * heading[k]) / (Math.hypot(...heading) || 1)));
     };
     if (strength === 0) return;
-    const stride = STRIDE * (0.4 + 0.6 * strength);
+    const stride = STRIDE * (this.shape ? 1.3 : 1) * (0.4 + 0.6 * strength);
     const [behind, ahead] = [advance(seed, -stride), advance(seed, stride)];
     const tip = advance(ahead, stride);
     const colour = density < emptyBelow ? this.look.faint : this.look.ink;
     this.stroke([advance(behind, -stride), behind, seed, ahead], colour, 0.003 + 0.007 * strength);
+    if (this.shape && !this.faces(tip)) return;
     const [[x, y], [tipX, tipY]] = [this.screen(ahead), this.screen(tip)];
     this.pen.beginPath();
     this.pen.moveTo(tipX, tipY);

@@ -12,7 +12,7 @@ class Viewer {
   /** Each scene is one embryo, with one side for its data and perhaps one for the model. */
   constructor({ look, scenes }) {
     this.scenes = scenes;
-    for (const scene of scenes) for (const side of scene.sides) side.modes = decodeFloats(side.modes);
+    for (const scene of scenes) for (const part of [...scene.sides, scene.shape]) if (part) part.modes = decodeFloats(part.modes);
     this.globes = [...document.querySelectorAll("#viewer canvas")].map((canvas) => new Globe(canvas, look));
     this.slider = element("time");
     this.pending = false;
@@ -54,15 +54,16 @@ class Viewer {
     this.slider.value = this.scene.opening;
     this.globes.forEach(({ canvas }, index) => (canvas.parentElement.hidden = index >= this.scene.sides.length));
     this.setPlaying(false);
-    this.faceDensest(this.moment(this.scene.sides[0], this.scene.opening).grid);
+    this.faceDensest(this.moment(this.scene.sides[0], this.scene.opening));
   }
 
-  /** Look from a little above the equator, at the longitude that has the most cells. */
-  faceDensest({ values, rings, columns, step }) {
+  /** Look from a little above the equator, at the longitude that has the most cells, but not at a long end. */
+  faceDensest({ grid: { values, rings, columns, step }, shape }) {
     const totals = new Float64Array(columns);
     for (let node = 0; node < rings * columns; node++) {
       totals[node % columns] += values[4 * node] * Math.sin(Math.floor(node / columns) * step);
     }
+    if (shape) totals.forEach((_, column) => (totals[column] /= Math.hypot(...shape.place(onSphere(1.2, column * step))) ** 4));
     this.latitude = 0.35;
     this.longitude = totals.indexOf(Math.max(...totals)) * step;
     this.turn(0, 0);
@@ -104,7 +105,8 @@ class Viewer {
       const size = 3 * (side.lMax + 1) ** 2 - 2;
       const modes = side.modes.subarray(index * size, (index + 1) * size);
       const grid = fieldGrid(modes, side.lMax, Math.max(61, 4 * side.lMax + 1));
-      side.latest = { index, grid, defects: side.defects[index], emptyBelow: side.emptyBelow[index] };
+      const shape = this.scene.shape && new Shape(this.scene.shape, frame, grid);
+      side.latest = { index, grid, shape, defects: side.defects[index], emptyBelow: side.emptyBelow[index] };
     }
     return side.latest;
   }
