@@ -28,9 +28,8 @@ _ROUGHNESS = 0.02  # in cells, times (l(l+1))^1.5
 def signals_of(cells: Cells, names: Sequence[str] | None) -> dict[str, Floats]:
     """A column that nobody named as a signal, such as one added to a table by hand, is none."""
     if names is None:
-        named = cells.provenance.get("read", {}).get("signals") or ["reporter"] * (
-            "simulate_gastrula" in cells.provenance
-        )
+        simulated = ["reporter"] if "simulate_gastrula" in cells.provenance else []
+        named = cells.provenance.get("read", {}).get("signals") or simulated
         return {name: column for name, column in cells.columns.items() if name in named}
     names = [names] if isinstance(names, str) else names
     if unknown := [name for name in names if name not in cells.columns]:
