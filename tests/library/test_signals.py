@@ -46,3 +46,11 @@ def test_the_speed_up_the_gradient_is_the_cells_own(speed):
     [row] = analysis.signal_drift(mm.coarsen(climbing(speed=speed), signals=["GFP [a.u.]"]), l_max=2).to_dicts()
     assert (row["signal"], row["found"]) == ("GFP [a.u.]", bool(speed))
     assert row["speed"] == pytest.approx(speed * RADIUS * np.sqrt(2 / 3), abs=0.05)
+
+
+def test_a_signal_at_a_slant_to_the_flow_matches_it_no_better_than_chance():
+    cells = climbing(speed=0.005)
+    slanted = replace(cells, columns={"RFP": cells.directions @ [np.sqrt(0.75), 0, 0.5]})
+    [row] = analysis.signal_drift(mm.coarsen(slanted, signals=["RFP"]), l_max=2).to_dicts()
+    assert row["speed"] > 5 * row["speed_error"]
+    assert (row["p"], row["found"]) == (pytest.approx(0.5, abs=0.07), False)  # half of all axes lie within 60°

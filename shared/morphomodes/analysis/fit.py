@@ -33,4 +33,6 @@ class Fit:
         except ParameterError:  # scoring has accepted the modes, so the solution diverges within one step
             shared = modes.limited_to(Layout(min(modes.l_max, model.layout.l_max)))
             solution = snapshots(shared, np.array([score["times"]["start"]]))
-        return cls(modes.limited_to(solution.layout), solution.replace(shape=modes.shape), score, model.learned_from(modes))
+        return cls(
+            modes.limited_to(solution.layout), solution.replace(shape=modes.shape), score, model.learned_from(modes)
+        )

@@ -48,7 +48,7 @@ def signal_drift(modes: Modes, parameters: SignalDriftParameters | None = None, 
 
     signal = np.array([series[..., layout.of(name)] for name in signals]) * (layout.degrees[layout.rho] > 0)
     chance = np.array([speed(pulls[0], turned_series(signal[:, 0], turn, layout.l_max)) for turn in turns])
-    for (name, column), own, others in zip(signals.items(), signal, chance.T, strict=True):
+    for (name, column), own, others in zip(signals.items(), signal, chance.T * part.radius, strict=True):
         found = speed(pulls, own) * part.radius * (name in part.present)
         error, p = (
             float(scatter(found)) if len(found) > 1 else None,
