@@ -53,7 +53,8 @@ def division_sheet(cells: Cells, curves: pl.DataFrame, places: pl.DataFrame) -> 
         axes = style.place(sheet.figure, 0.58 + 3.6 * slot, sheet.height + KEY + 0.14, 2.9, 1.05)
         factor, unit = scaled_unit([column(curves, name) for name in names], rate)
         for name, label in names.items():
-            entries.append((band(axes, curves, name, factor, **style.line_style(len(entries))), label))
+            counted = curves.with_columns(pl.col(f"{name}_error") * (pl.col(name) > 0))  # no band without events
+            entries.append((band(axes, counted, name, factor, **style.line_style(len(entries))), label))
         style.over_time(axes, span, cells.units, title, unit)
         axes.set_ylim(0, None)
     entries += [band_entry(), *[(Patch(facecolor=UNSEEN), "few or no cells")] * (not known.all())]

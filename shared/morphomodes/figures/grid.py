@@ -10,6 +10,8 @@ from morphomodes.analysis.true_fields import Places, thinning
 from morphomodes.core.arrays import Floats
 from morphomodes.data.modes import Modes
 
+_OUTGROWN = 2.0  # the largest radius over the smallest
+
 
 def angles(rings: int) -> tuple[Floats, Floats]:
     """The latitudes from the south, and the longitudes from -pi to pi, of a grid with square cells."""
@@ -60,3 +62,9 @@ def true_ranges(modes: Modes, *, per_area: bool = True) -> Floats:
     frames = (frames_of(modes, slice(frame, frame + 1)) for frame in range(len(modes.times)))
     grids = (Grid(frame, max(25, 3 * modes.l_max + 1), per_area=per_area).nodes for frame in frames)
     return np.transpose([(g[..., 0].min(), g[..., 0].max(), np.linalg.norm(g[..., 1:], axis=-1).max()) for g in grids])
+
+
+def outgrows_one_scale(modes: Modes) -> bool:
+    """Whether growth alone would take the density through its whole scale. It is then relative to each time's mean."""
+    radii = modes.surface.radius(modes.surface.times)
+    return bool(radii.max() > _OUTGROWN * radii.min())

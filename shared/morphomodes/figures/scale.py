@@ -19,7 +19,7 @@ from morphomodes.core.errors import ParameterError
 from morphomodes.data.modes import SOURCE, Modes
 from morphomodes.figures import style
 from morphomodes.figures.defaults import inner
-from morphomodes.figures.grid import Grid, interpolated, true_ranges
+from morphomodes.figures.grid import Grid, interpolated, outgrows_one_scale, true_ranges
 from morphomodes.figures.labels import field_title, plain, scaled_unit, with_unit
 from morphomodes.figures.wording import number
 
@@ -53,7 +53,8 @@ class FieldScale:
         if name not in (names := (*_COLOURS, *first.layout.names)):
             raise ParameterError(f"`field` is {name!r}. Choose from: {', '.join(names)}.")
         self._name, self._field = name, first.layout[{"density": "rho", "flux": "j1"}.get(name, name)]
-        self._per_area = self._field.name == "rho" or self._field == SOURCE
+        relative = name == "density" and outgrows_one_scale(first)
+        self._per_area = not relative and (self._field.name in ("rho", "j1") or self._field == SOURCE)
         self.signal, scalar = name in first.provenance.get("signals", {}), self._field.kind == "scalar"
         self.frames = inner(frames) if moving else slice(frames)
         least, greatest, flux = np.hstack([self._ranges(each) for each in (*spanned, *beside)])
@@ -62,6 +63,7 @@ class FieldScale:
         if name == "density":
             self._factor = even_density(first)
             self.label = f"Density (1 = even = {number(self._factor)}{plain(first.units.density[1:], 16)})"
+            self.label = "Density (1 = even at that time)" if relative else self.label
             top = max(top, 1.5 * self._factor)
         else:
             low = float(least[self.frames].min()) if scalar else 0.0
@@ -89,7 +91,8 @@ class FieldScale:
 
     def _nodes(self, frame: Modes, grid: Grid) -> Floats:
         """A signal is known only where there are cells to carry it."""
-        own = grid if self._name in _COLOURS else Grid(self._coloured(frame), grid.rings, per_area=self._per_area)
+        as_it_is = self._name in _COLOURS and self._per_area
+        own = grid if as_it_is else Grid(self._coloured(frame), grid.rings, per_area=self._per_area)
         if self._field.kind != "scalar":
             return own.nodes[..., 1:]
         if not self.signal:

@@ -19,7 +19,7 @@ from morphomodes.analysis.time_range import frames_of
 from morphomodes.core.arrays import Floats
 from morphomodes.data.modes import Modes
 from morphomodes.figures import mollweide, streamlines, style
-from morphomodes.figures.grid import Grid, true_ranges
+from morphomodes.figures.grid import Grid, outgrows_one_scale, true_ranges
 from morphomodes.figures.labels import with_unit
 from morphomodes.figures.scale import FieldScale, emptiness
 from morphomodes.figures.wording import surface_name
@@ -63,8 +63,12 @@ def chart_note(modes: Modes, field: str) -> str:
     if modes.shape is None:
         return ""
     radii = modes.shape.radius(modes.shape.times)
-    size = " An even spread is that at its mean size." * bool(np.ptp(radii) > 0.01 * modes.radius)
-    return f"An equal-area chart of {surface_name(modes)}. The values are those on it.{size * (field == 'density')}"
+    size = " An even spread is that at its mean size." * bool(
+        np.ptp(radii) > 0.01 * modes.radius and not outgrows_one_scale(modes)
+    )
+    return (
+        f"An equal-area chart of {surface_name(modes)}. Values are those on that surface.{size * (field == 'density')}"
+    )
 
 
 class Sheet:

@@ -16,7 +16,7 @@ from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
 from morphomodes.figures import scale, sheet, style
 from morphomodes.figures.defaults import inner, spread_frames
-from morphomodes.figures.grid import true_ranges
+from morphomodes.figures.grid import outgrows_one_scale, true_ranges
 from morphomodes.figures.maps import caveat
 from morphomodes.figures.wording import at_time, number
 from morphomodes.report.run import Embryo, Run
@@ -53,7 +53,8 @@ def _scene(embryo: Embryo, most: int) -> dict[str, Any]:
     modes = embryo.modes.limited_to(Layout(embryo.modes.l_max))
     frames = spread_frames(len(modes.times), most)
     data = snapshots(modes, modes.times[frames])
-    _, density, flux = true_ranges(data)[:, inner(len(frames))].max(axis=1).tolist()
+    relative = outgrows_one_scale(data)
+    _, density, flux = true_ranges(data, per_area=not relative)[:, inner(len(frames))].max(axis=1).tolist()
     density = max(density / even_density(data), 1.5)
     kept = embryo.defects.filter(pl.col("frame").is_in(frames.tolist()))
     kept = kept.with_columns(frame=pl.Series(np.searchsorted(frames, kept["frame"].to_numpy())))
@@ -73,7 +74,7 @@ def _scene(embryo: Embryo, most: int) -> dict[str, Any]:
         "opening": 3 * len(frames) // 4,
         "densityTop": density,
         "scales": {
-            "density": f"{number(density, 2)} × even spread",
+            "density": f"{number(density, 2)} × even spread{' at that time' * relative}",
             "flux": f"{number(flux, 2)} {modes.units.flux}",
         },
         "sides": sides,
@@ -94,6 +95,7 @@ def _shape(data: Modes, most: int) -> dict[str, Any]:
         "modes": _packed(np.hstack([outward, along]) / _SHAPE.squared_norms),
         "keys": np.interp(data.times, times, np.arange(len(times))).round(3).tolist(),
         "thinning": thinning(data, data.times).round(5).tolist(),
+        "relative": outgrows_one_scale(data),
         "reach": float(reach / data.radius),
     }
 

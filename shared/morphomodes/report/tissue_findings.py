@@ -31,6 +31,11 @@ def shape(embryo: Embryo) -> str:
         sentences.append(f"The cells lie on {surface_name(modes)}{basis} of typically {amount(axes, units.length)}.")
     area, volume = table["surface_area"].to_numpy(), table["enclosed_volume"].to_numpy()
     unit = units.spell(Unit(length=2))
+    if quality and quality["cover"]["median"] < _MOSTLY_SEEN:
+        sentences.append(
+            f"Cells typically cover only {percent(quality['cover']['median'])} of the fitted surface. The rest is "
+            "extrapolated, so its sizes may not be the embryo's."
+        )
     if np.ptp(area) < _SAME_SIZE * usual["surface_area"]:
         sentences.append(f"Its area stays near {number(usual['surface_area'], 2)} {unit}.")
     else:
@@ -42,11 +47,6 @@ def shape(embryo: Embryo) -> str:
             f"From the first frame to the last, the area of the fitted {'sphere' if is_round(modes) else 'surface'} "
             f"goes from {number(area[0])} to {number(area[-1])} {unit}, and its volume changes by a factor of "
             f"{number(volume[-1] / volume[0])}.{between}"
-        )
-    if quality and quality["cover"]["median"] < _MOSTLY_SEEN:
-        sentences.append(
-            f"Cells typically cover only {percent(quality['cover']['median'])} of it. The rest is extrapolated, so "
-            "these sizes may not be the embryo's."
         )
     return " ".join(sentences)
 
@@ -76,9 +76,9 @@ def division(embryo: Embryo) -> str:
         text += f" {counted(count['break'], 'broken track')} went on under a new id, which is neither gain nor loss."
     if (record := modes.provenance.get("continuity")) and modes.replicates is not None:
         if record["uneven_source"]:
-            text += " Some parts of the embryo gain cells faster than others, beyond the noise."
+            text += " Taken together, some parts of the embryo gain cells faster than others, beyond the noise."
         elif count["division"] + count["loss"] + count["arrival"]:
-            text += " No part of the embryo gains or loses cells clearly faster than the rest."
+            text += " The net gain of cells does not differ clearly from place to place."
     return text + (_USE[modes.j1] if modes.j1 else "")
 
 

@@ -11,7 +11,8 @@ import morphomodes as mm
 from morphomodes import analysis, figures
 from morphomodes.figures import mollweide
 from morphomodes.figures.defaults import spread_marks
-from morphomodes.figures.flow.sheet import NO_FLOW, UNSEEN
+from morphomodes.figures.flow.sheet import NO_FLOW
+from morphomodes.figures.scale import UNSEEN
 from morphomodes.figures.wording import measured
 from tests.support.embryos import as_tracks, cap, observed, spinning
 from tests.support.pictures import words

@@ -9,7 +9,7 @@ import morphomodes as mm
 from morphomodes import analysis, figures
 from morphomodes.analysis.occupancy import empty_below
 from morphomodes.figures import mollweide, streamlines
-from morphomodes.figures.sheet import NEGATIVE
+from morphomodes.figures.scale import NEGATIVE
 from morphomodes.sphere.smoothing import kernel_profile
 from tests.support.embryos import cap
 from tests.support.pictures import EVEN, pixels, steady, words

@@ -16,9 +16,10 @@ from morphomodes.figures.flow import fates
 from morphomodes.figures.flow.sheet import NO_FLOW
 from morphomodes.flow.model import movement_of
 from morphomodes.pipeline.plan import report_files
+from morphomodes.sphere.surface import Surface
 from tests.library.figures.test_catalogue import cut_off
 from tests.library.figures.test_report import finding, quick
-from tests.support.pictures import words
+from tests.support.pictures import steady, words
 
 slow = pytest.mark.slow
 
@@ -45,6 +46,15 @@ def test_a_map_shows_the_true_values_on_a_long_growing_embryo(egg, field, column
     assert drawn * unit == pytest.approx(true, abs=0.02 * np.abs(true).max())
     assert any("equal-area chart of an ellipsoid" in text for text in words(figure))
     assert cut_off(figure) == []
+
+
+@pytest.mark.parametrize(("growth", "fall"), [(1.5, 2.25), (3.0, 1.0)])
+def test_density_falls_with_growth_unless_that_would_hide_all_pattern(growth, fall):
+    shape = Surface(np.array([0.0, 2]), np.zeros((2, 3)), np.multiply.outer([1, growth], np.eye(3)))
+    figure = figures.field_maps(steady().replace(shape=shape), [0, 2], streamlines=False, defects=False)
+    early, late = (image.get_array().mean() for image in figure.axes[0].images)
+    assert early / late == pytest.approx(fall)
+    assert ("Density (1 = even at that time)" in words(figure)) == (fall == 1)
 
 
 @slow

@@ -7,7 +7,7 @@ const DEPTH_SLACK = 0.04;
 
 class Shape {
   /** `shape` has key frames to interpolate between. `grid` holds the fields of this frame, on the chart. */
-  constructor({ lMax, modes, keys, thinning, reach }, frame, grid) {
+  constructor({ lMax, modes, keys, thinning, relative, reach }, frame, grid) {
     const { rings, columns, step } = grid;
     const size = 3 * (lMax + 1) ** 2 - 2;
     const [early, late] = [Math.floor(keys[frame]), Math.ceil(keys[frame])];
@@ -26,8 +26,8 @@ class Shape {
       const eastward = slope(at(0, 1), at(0, -1), step * Math.sin(ring * step));
       const northward = slope(at(-1, 0), at(1, 0), step);
       const flux = grid.values.subarray(4 * node + 1, 4 * node + 4);
-      const carried = eastward.map((part, k) => reach * (dot(flux, east) * part + dot(flux, north) * northward[k]));
-      this.fields.values.set([grid.values[4 * node], ...carried].map((value) => value * thinning[frame]), 4 * node);
+      const carried = eastward.map((part, k) => reach * thinning[frame] * (dot(flux, east) * part + dot(flux, north) * northward[k]));
+      this.fields.values.set([grid.values[4 * node] * (relative ? 1 : thinning[frame]), ...carried], 4 * node);
       return unit(cross(eastward, northward));
     });
   }
