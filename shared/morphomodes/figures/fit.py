@@ -46,12 +46,12 @@ def model_curves(model: Model, modes: Modes) -> Figure:
 
 def fit_curves(fit: Fit) -> Figure:
     data, solution, split = fit.data, fit.solution, fit.score["times"]["split"] if fit.learned else None
-    figure, grid = style.panels(_MODES_PER_FIELD, 3, height=1.2)
+    figure, grid = style.panels(_MODES_PER_FIELD, len(data.layout.names), height=1.2)
     sizes = np.square(data.values).sum(axis=0)
     for column, field in enumerate(data.layout.names):
         part = data.layout.varying(field)
         for row, mode in enumerate(part.start + np.argsort(-sizes[part], kind="stable")[:_MODES_PER_FIELD]):
-            _compare(grid[3 * row + column], data, solution, int(mode), split)
+            _compare(grid[len(data.layout.names) * row + column], data, solution, int(mode), split)
     entries: list[tuple[Artist, str]] = [
         (Line2D([], [], color=style.INK, linewidth=1.2), "data" + ("" if data.errors is None else " ± 1 s.d.")),
         (
