@@ -23,7 +23,9 @@ Device = Annotated[Literal["auto", "cpu", "cuda"] | None, typer.Option(help="Whe
 def serve(data: Data = None, port: Port = 8000, host: Host = "127.0.0.1", device: Device = None) -> None:
     """Run every service and worker in one process, with the web page, until it is stopped."""
     from morphomodes_cli import embedded
+    from morphomodes_platform import memory
 
+    memory.keep_small()
     settings = _server_settings(data, device=device)
     with embedded.whole_platform(settings, host, port) as (_, address):
         terminal.say(f"morphomodes is at {address} and its API is described at {address}/docs")
@@ -36,7 +38,9 @@ def api(
 ) -> None:
     """Run one service's API, on the servers that the MORPHOMODES_ variables name."""
     from morphomodes_cli import embedded
+    from morphomodes_platform import memory
 
+    memory.keep_small()
     with (
         embedded.listening(host, port) as listener,
         embedded.opened(_shared(_server_settings(None))) as backend,

@@ -7,7 +7,6 @@ from functools import cache, partial
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from morphomodes_platform import memory
 from morphomodes_platform.backend import Backend
 from morphomodes_platform.http import health, openapi, problems
 from morphomodes_platform.http.metrics import JobMetrics, Metrics
@@ -21,7 +20,6 @@ def create_app(
     backend: Backend, services: Sequence[Service], documented: Callable[[], Sequence[Service]] | None = None
 ) -> FastAPI:
     """`documented` gives the services that /docs describes, where a proxy puts more behind the same address."""
-    memory.share_between_threads()
     # The portal has no worker. It watches over jobs instead, so that none stays "running" when all workers are gone.
     watches_jobs = any(not service.has_worker for service in services)
 

@@ -35,6 +35,7 @@ def main(module_name: str, device: str) -> None:
     # count as a crash of the job.
     for number in (signal.SIGTERM, signal.SIGINT, getattr(signal, "SIGBREAK", signal.SIGINT)):
         signal.signal(number, lambda number, frame: None)
+    memory.allow_huge_pages()
     send, requests = _take_over_output(), _listen()
     logging.getLogger("morphomodes").addHandler(logging.NullHandler())  # warnings about a warm-up concern nobody
     try:
