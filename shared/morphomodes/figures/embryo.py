@@ -65,7 +65,7 @@ def cells_on_sphere(cells: Cells, times: ArrayLike | None = None) -> Figure:
         places, near = shelf.project(slot, cells.directions[own])
         for kept, colour in ((~near, [style.PALE]), (near, shades[near])):
             dots: dict[str, Any] = {"s": dot_area(cells, shelf.size(slot)), "linewidths": 0, "rasterized": True}
-            shelf.axes.scatter(*places[kept].T, c=colour, zorder=2, **dots)
+            shelf.axes.scatter(places[kept, 0], places[kept, 1], c=colour, zorder=2, **dots)
         shelf.title(slot, f"{moment(cells.times[frame], cells.units)}, {cells.counts[frame]} cells")
     style.colour_bar(shelf.figure, colours, with_unit("Speed", unit), (0.25, shelf.height, 1.8, 0.08))
     far = Line2D([], [], linestyle="", marker="o", markersize=3, color=style.PALE)

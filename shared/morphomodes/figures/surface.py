@@ -98,14 +98,15 @@ class Shelf:
         triangles = triangles[np.argsort(seen[..., 2].ravel()[triangles].sum(axis=1))]
         shade = 1 - 0.3 * (1 - facing.clip(0, 1))[:, None] ** 3  # only the rim darkens, so colours stay readable
         painted = shade * (np.ones(3) if colours is None else colours.reshape(-1, 4)[:, :3])
-        mesh = TriMesh(Triangulation(*places.reshape(-1, 2).T, triangles), facecolors=painted, rasterized=True)
+        corners = places.reshape(-1, 2)
+        mesh = TriMesh(Triangulation(corners[:, 0], corners[:, 1], triangles), facecolors=painted, rasterized=True)
         self.axes.add_collection(mesh, autolim=False)
         front = np.where(facing.reshape(*node.shape, 1) > 0, places, np.nan)
         lines = [*front[6:-1:6], *front[:, :-1:12].swapaxes(0, 1)]
         self.axes.add_collection(LineCollection(lines, colors=style.INK, alpha=0.16, linewidths=0.3), autolim=False)
-        for name, place, near in zip(_POLES, *self.project(slot, np.array([*_POLES.values()], float)), strict=True):
+        for name, (x, y), near in zip(_POLES, *self.project(slot, np.array([*_POLES.values()], float)), strict=True):
             if near:
-                self.axes.text(*place, name, ha="center", va="center", fontsize=6, color=style.INK, zorder=3)
+                self.axes.text(x, y, name, ha="center", va="center", fontsize=6, color=style.INK, zorder=3)
 
     def title(self, slot: int, text: str) -> None:
         x, y = self._slot(slot)[0]

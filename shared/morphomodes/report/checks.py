@@ -15,7 +15,7 @@ class RunCheck(Check):
 def checks_of(run: Run, new_warnings: Sequence[str]) -> list[RunCheck]:
     """Those of the embryos, the flow, the model and the report itself, each once, and the serious ones first."""
     own = [(embryo.number, check) for embryo in run.embryos for check in embryo.modes.provenance.get("checks", ())]
-    models = [each for each in (run.flow and run.flow.flow, run.model) if each is not None]
+    models = [each for each in (run.flow.flow if run.flow else None, run.model) if each is not None]
     for check in checks_behind(new_warnings, [check for each in models for check in each.provenance.get("checks", ())]):
         if all(check["message"] != known["message"] for _, known in own):
             own.append((None, check))

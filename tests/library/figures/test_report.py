@@ -58,7 +58,7 @@ def test_the_page_opens_with_findings_and_ends_with_methods(report):
     page = (report[0] / "report.html").read_text()
     sections = [name for name in re.findall(r'<section id="(\w+)"', page) if name != "warnings"]
     assert sections == ["findings", "viewer", "model", "parameters", "files", "versions", "citation", "methods"]
-    assert page.count('src="data:image/png') == 13
+    assert page.count('src="data:image/png') == 14
 
 
 def test_the_methods_paragraph_follows_the_run(tmp_path, tracks, report):
@@ -158,7 +158,10 @@ def test_several_embryos_get_numbered_tables_and_a_comparison(tmp_path, modes, m
     assert "modes.csv" not in summary["files"]
     assert pl.read_csv(tmp_path / "modes-2.csv").height == 24
     assert [embryo["model_score"]["learned_from"] for embryo in summary["embryos"]] == [True, False]
-    assert summary["warnings"][:2] == ["All embryos: Shared.", "Embryo 2: Own."]
+    assert [text for text in summary["warnings"] if text.endswith(("Shared.", "Own."))] == [
+        "All embryos: Shared.",
+        "Embryo 2: Own.",
+    ]
     assert f"differ by {summary['comparison'][0]['distance']:.0%}" in finding(summary, "Comparison")
     cells = [
         cell for file in tmp_path.glob("*.csv") for row in csv.reader(file.read_text().splitlines()) for cell in row

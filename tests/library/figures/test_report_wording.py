@@ -26,9 +26,13 @@ def written(folder, embryos, report_figures=False):
 
 @pytest.fixture(scope="module")
 def ascidians():
+    """On the paper's sphere and with its continuity, where their pattern is faint and their two fluxes differ."""
     reading = {"scale": (0.3, 0.3, 0.3), "length_unit": "µm", "frame_interval": 2, "time_unit": "min"}
     first, second = (
-        mm.coarsen(mm.preprocess(mm.read_tracks(outside(f"data/ascidian/{name}.csv"), **reading)))
+        mm.coarsen(
+            mm.preprocess(mm.read_tracks(outside(f"data/ascidian/{name}.csv"), **reading), surface="sphere"),
+            j1="continuity",
+        )
         for name in ("Pm05", "Pm03")
     )
     return [first, mm.align(second, first)]

@@ -75,9 +75,9 @@ def program_sheet(flow: Flow, courses: pl.DataFrame) -> Figure:
     if not programs:
         figure, (axes,) = style.panels(1, 1, height=0.7, key=0)
         style.over_time(axes, movement.times, flow.units, "Flow programs", "")
-        beyond = "no single pattern stands out from the flow that hidden lineages confirm"
+        diffuse = "no single pattern stands out from the flow that hidden lineages confirm"
         style.remark(
-            axes, f"None: {beyond if is_confirmed(flow) else 'no shared movement helps to predict hidden lineages'}."
+            axes, f"None: {diffuse if is_confirmed(flow) else 'no shared movement helps to predict hidden lineages'}."
         )
         axes.set_yticks([])
         return style.finish(figure, flow.simulated)
