@@ -17,7 +17,6 @@ from morphomodes.parameters.reading import ReadParameters
 from morphomodes.parameters.run import DatasetParameters
 from morphomodes.preprocessing.preprocess import preprocess
 from morphomodes.reading.read import read_with_origin
-from morphomodes.reading.refusals import with_noticed
 
 _FIRST_POSITIONS = 5
 
@@ -71,8 +70,6 @@ def inspect(
     tracks, origin = read_with_origin(Path(path), resolved, limits or Limits(), name, part(progress, 0.0, 0.8))
     progress("checking the geometry", 0.8)
     suitability = assess(tracks, geometry)
-    if problems := suitability["problems"]:
-        problems[-1] = with_noticed(problems[-1], tracks.provenance["checks"])
     progress("checking the geometry", 1.0)
     return {
         **tracks.summary(),

@@ -10,7 +10,6 @@ from morphomodes.parameters.learning import LearnParameters
 from morphomodes.parameters.run import DatasetParameters
 from morphomodes.pipeline.plan import CELLS, FLOW, MODEL, ORIGINAL, TRACKS
 from morphomodes.pipeline.work import Outcome, Work
-from morphomodes.reading.refusals import recalling
 
 
 def ingest(work: Work) -> Outcome:
@@ -20,8 +19,7 @@ def ingest(work: Work) -> Outcome:
     )
     source = tracks.provenance["source"] | {"sha256": work.checksums[ORIGINAL][0]}
     tracks = dataclasses.replace(tracks, provenance={**tracks.provenance, "source": source})
-    with recalling(tracks):
-        cells = mm.preprocess(tracks, chosen, progress=part(work.progress, 0.3, 0.9))
+    cells = mm.preprocess(tracks, chosen, progress=part(work.progress, 0.3, 0.9))
     work.progress("saving", 0.9)
     in_threads(
         lambda save: save(), [partial(tracks.save, work.output / TRACKS), partial(cells.save, work.output / CELLS)]

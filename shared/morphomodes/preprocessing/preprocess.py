@@ -38,6 +38,7 @@ from morphomodes.preprocessing.shell import Shell
 from morphomodes.preprocessing.suitability import table_problems
 from morphomodes.preprocessing.tikhonov import smooth_series
 from morphomodes.preprocessing.turnover import find_events
+from morphomodes.reading.refusals import recalling
 
 
 def preprocess(
@@ -49,8 +50,9 @@ def preprocess(
     """
     chosen, table = PreprocessParameters.resolve(parameters, options), in_track_order(tracks.table)
     progress("fitting the surface", 0.0)
-    table = _usable(solid.outer_layer(_usable(table)) if chosen.outer_layer else table)
-    placed, velocities, roll, done = _without_accidents(table, chosen, tracks.units)
+    with recalling(tracks):
+        table = _usable(solid.outer_layer(_usable(table)) if chosen.outer_layer else table)
+        placed, velocities, roll, done = _without_accidents(table, chosen, tracks.units)
     table, rows, shell, found, motion = placed.table, placed.rows, placed.shell, placed.found, placed.motion
     points = placed.directions
     opening = rows.in_frame(pole.first_full_frame(rows.counts - rows.count(motion.dropped)))
