@@ -26,11 +26,13 @@ def written(folder, embryos, report_figures=False):
 
 @pytest.fixture(scope="module")
 def ascidians():
-    """On the paper's sphere and with its continuity, where their pattern is faint and their two fluxes differ."""
+    """On each frame's own sphere and with plain continuity, where their pattern is faint and their two fluxes differ."""
     reading = {"scale": (0.3, 0.3, 0.3), "length_unit": "µm", "frame_interval": 2, "time_unit": "min"}
     first, second = (
         mm.coarsen(
-            mm.preprocess(mm.read_tracks(outside(f"data/ascidian/{name}.csv"), **reading), surface="sphere"),
+            mm.preprocess(
+                mm.read_tracks(outside(f"data/ascidian/{name}.csv"), **reading), surface="sphere", centring="per-frame"
+            ),
             j1="continuity",
         )
         for name in ("Pm05", "Pm03")
@@ -43,7 +45,7 @@ def test_a_pattern_that_clears_the_noise_for_a_while_and_repeats_is_not_dismisse
     first, last = re.search(r"clear of sampling noise from t = (\d+) to (\d+) min", found["Pattern"][0]).groups()
     assert 20 < int(first) < 65 < int(last) < 130
     assert "nor rules one out" in found["Pattern"][1]
-    assert re.search("gathering and spreading stand clear .* may reflect division", found["Flow"][0])
+    assert "may reflect division" in found["Flow"][1]
     assert "much more alike" in found["Comparison"][0]
     assert "upper bound" in found["Noise"][0]
 
