@@ -26,7 +26,7 @@ def written(folder, embryos, report_figures=False):
 
 @pytest.fixture(scope="module")
 def ascidians():
-    """On each frame's own sphere and with plain continuity, where their pattern is faint and their two fluxes differ."""
+    """With a sphere for each frame and plain continuity, their pattern is faint and their two fluxes differ."""
     reading = {"scale": (0.3, 0.3, 0.3), "length_unit": "µm", "frame_interval": 2, "time_unit": "min"}
     first, second = (
         mm.coarsen(
