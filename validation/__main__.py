@@ -5,14 +5,19 @@ import logging
 
 from validation import (
     ascidians,
+    division,
     flow_predictions,
     flow_real,
     flow_truth,
     gastrula,
+    layers,
     numerics,
     particles,
     peers,
     recovery,
+    shapes,
+    signals,
+    surfaces_real,
 )
 
 PARTS = {
@@ -27,6 +32,12 @@ PARTS = {
         flow_predictions.crowding,
         flow_truth.regions,
         flow_real.real,
+        shapes.even,
+        shapes.speeds,
+        division.division,
+        layers.layers,
+        signals.signals,
+        surfaces_real.surfaces,
         gastrula.robust,
         gastrula.forecast,
         gastrula.paper,

@@ -12,11 +12,17 @@ from scipy.spatial.distance import cdist
 import morphomodes as mm
 from morphomodes.core.arrays import Floats
 from morphomodes.flow.model import movement_of
-from morphomodes.sphere.points import angle_between
 from validation.embryos import needed
 from validation.page import percent, table, write
+from validation.surfaces_real import FILES
 
-EMBRYOS = {"zebrafish": ("embryos/zebrafish.csv.gz", 10, 350), "mouse": ("exports/napari-axes.csv", 250, 400)}
+EMBRYOS = [
+    ("zebrafish", 10, 350, False),
+    ("mouse", 250, 400, False),
+    ("fly", 0, 120, False),
+    ("fly", 0, 120, True),
+]
+"""The frames that are scored, and whether the flow is learned from the whole file or from those alone."""
 NEIGHBOURS = 1, 3, 6
 _FOLDS = 5
 _DAUGHTER = (
@@ -52,14 +58,14 @@ def with_neighbours(tracks: pl.DataFrame, points: Floats, count: int) -> Floats:
     return points
 
 
-def misses(tracks: mm.Tracks, start: float, end: float) -> tuple[Floats, Floats]:
+def misses(tracks: mm.Tracks, start: float, end: float, folds: int = _FOLDS) -> tuple[Floats, Floats]:
     """The distances (rules, clones) of "stay", the flow and each neighbour rule; and whether each cell is in reach."""
     rows, found, within = with_lineages(tracks.table), [], []
     first, last = (
         rows.filter(pl.col("t") == t).group_by("lineage").agg(pl.col("x", "y", "z").mean()) for t in (start, end)
     )
     clones = first.join(last, "lineage").sort("lineage")
-    for fold in range(_FOLDS):
+    for fold in range(folds):
         hidden = pl.col("lineage") % _FOLDS == fold
         seen, own = rows.filter(~hidden).drop("lineage"), clones.filter(hidden)
         before, after = np.split(own.drop("lineage").to_numpy(), 2, axis=1)
@@ -71,21 +77,23 @@ def misses(tracks: mm.Tracks, start: float, end: float) -> tuple[Floats, Floats]
             own.select("lineage")
         )
         cells = rows.filter(pl.col("t") == end).join(fates.drop("x", "y", "z"), "lineage")
-        surface = movement_of(flow).surface
+        surface, wandering = movement_of(flow).surface, movement_of(flow).wandering
         true, expected = (
             surface.directions(cells.select(f"{kind}{axis}" for axis in "xyz").to_numpy(), end)
             for kind in ("", "fate_")
         )
-        within += list(angle_between(true, expected) * surface.radius(end) <= cells["radius_90"].to_numpy())
+        within += list(wandering.distances(true, expected) * surface.radius(end) <= cells["radius_90"].to_numpy())
     return np.concatenate(found, axis=1), np.array(within)
 
 
 def real() -> None:
     rows = []
-    for name, (file, start, end) in EMBRYOS.items():
-        found, within = misses(mm.read_tracks(needed(f"data/{file}"), first_frame=start, last_frame=end), start, end)
+    for name, start, end, whole in EMBRYOS:
+        frames = {} if whole else {"first_frame": start, "last_frame": end}
+        found, within = misses(mm.read_tracks(needed(f"data/{FILES[name]}"), **frames), start, end)
         medians, means = (statistic(found, axis=1) / statistic(found[0]) for statistic in (np.median, np.mean))
         scores = [f"{median:.2f} ({mean:.2f})" for median, mean in zip(medians[1:], means[1:], strict=True)]
-        rows.append([name, f"{start} to {end}", found.shape[1], *scores, percent(within.mean())])
+        label = name + ", learned from the whole file" * whole
+        rows.append([label, f"{start} to {end}", found.shape[1], *scores, percent(within.mean())])
     rules = [f"{count} neighbour{'s' * (count > 1)}" for count in NEIGHBOURS]
     write("real", table(["embryo", "frames", "clones", "the flow", *rules, "cells within `radius_90`"], rows))

@@ -36,6 +36,12 @@ def percent(share: float | None) -> str:
     return f"{share:.2%}" if share < 0.01 else f"{share:.1%}" if share < 0.1 else f"{share:.0%}"
 
 
+def span(values: Iterable[float], style: str) -> str:
+    """The least and the greatest."""
+    ordered = sorted(values)
+    return " to ".join(dict.fromkeys(format(value, style) for value in (ordered[0], ordered[-1])))
+
+
 def fields(errors: Mapping[str, float | None]) -> str:
     return "diverges" if errors["rho"] is None else ", ".join(percent(errors[name]) for name in ("rho", "j1", "j2"))
 
