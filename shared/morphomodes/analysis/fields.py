@@ -14,6 +14,7 @@ from morphomodes.analysis.true_fields import Places, thinning
 from morphomodes.core.arrays import Floats
 from morphomodes.data.layout import Field, Layout
 from morphomodes.data.modes import SOURCE, Modes
+from morphomodes.data.unseen import is_seen
 from morphomodes.parameters.analysis import GridParameters, PointParameters
 from morphomodes.sphere.harmonics import scalar_harmonics, vector_harmonics
 from morphomodes.sphere.points import east_and_north, from_angles, to_angles, unit_vectors
@@ -119,7 +120,8 @@ def field_grid(modes: Modes, parameters: GridParameters | None = None, **options
     """The fields at one time on a regular grid, ring by ring from the south.
 
     Values are per true area and in true lengths. Unless the embryo is a sphere of one size, `surface_x`, `_y` and `_z`
-    give each place on it. `options` are `t`, `l_max`, `latitudes` and `longitudes`.
+    give each place on it. Where the microscope did not look, the fields are null.
+    `options` are `t`, `l_max`, `latitudes` and `longitudes`.
     For a finer grid or many times, use `grid_values`, which stays on the chart.
     """
     chosen = GridParameters.resolve(parameters, options)
@@ -176,4 +178,8 @@ def _table(moment: Modes, latitude: Floats, longitude: Floats, summed: Callable[
         name, (values, *along) = column_name(field), summed(as_density_or_flux(stack, layout, field))
         values = values * thinning(moment, t) if field == SOURCE else values
         columns |= scalar(name, values) if field.kind == "scalar" else vector(name, *along)
+    if moment.unseen is not None:
+        seen, where = is_seen(moment.unseen, from_angles(*angles), t), ("t", "latitude", "longitude", "x", "y", "z")
+        fields = [name for name in columns if name not in where and not name.startswith("surface_")]
+        columns |= {name: np.where(seen, columns[name], np.nan) for name in fields}
     return tidy(columns)

@@ -11,6 +11,7 @@ import polars as pl
 from morphomodes.analysis.fields import grid_values
 from morphomodes.core.arrays import Floats
 from morphomodes.data.modes import Modes
+from morphomodes.data.unseen import is_seen
 
 LEAST_DENSITY = 0.2
 """Of the even density. Below it a place counts as empty even where the series does not ripple."""
@@ -43,7 +44,9 @@ def empty_below(modes: Modes) -> Floats:
 
 def with_among_cells(defects: pl.DataFrame, modes: Modes) -> pl.DataFrame:
     """The defects of these modes with the column `among_cells`. It is null in a row without a place or a charge."""
-    among = pl.col("density") >= pl.Series(empty_below(modes)[defects["frame"].to_numpy()])
+    frames = defects["frame"].to_numpy()
+    seen = is_seen(modes.unseen, defects.select("x", "y", "z").to_numpy(), modes.times[frames])
+    among = (pl.col("density") >= pl.Series(empty_below(modes)[frames])) & pl.Series(seen)
     return defects.with_columns(
         among_cells=pl.when(pl.col("x").is_not_null(), pl.col("charge").is_not_null()).then(among)
     )

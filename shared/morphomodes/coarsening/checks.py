@@ -6,7 +6,7 @@ from morphomodes.coarsening.continuity import MISMATCH, Continuity
 from morphomodes.coarsening.signals import HIGHEST_DEGREE
 from morphomodes.coarsening.sums import cell_modes
 from morphomodes.core.arrays import Ints
-from morphomodes.core.notices import Notice
+from morphomodes.core.notices import Check, Notice
 from morphomodes.data.cells import Cells
 from morphomodes.data.modes import FluxOrigin
 from morphomodes.data.provenance import ContinuityRecord
@@ -14,13 +14,16 @@ from morphomodes.sphere.smoothing import degree_gains
 
 _UNEVEN = 0.1
 _PERIODS = 5
+_CAUSES = {"field-of-view", "view-lost", "fading", "twins", "tracks-jump", "ids-not-tracks", "parts-overlaid"}
 
 
 def blind_degrees(k: float, l_max: int) -> list[str]:
     blind = np.flatnonzero(degree_gains(k, l_max) * degree_gains(k - 1, l_max) == 0)
-    warning = (
+    warning = Notice.of(
+        "blind-degrees",
+        "caution",
         f"With k = {k:g} the kernels remove rho and j1, or j2, entirely at each degree from {blind.min(initial=l_max)} "
-        "up, and nearly all of the rest there. Raise `k` to see such fine structure, or lower `l_max`."
+        "up, and nearly all of the rest there. Raise `k` to see such fine structure, or lower `l_max`.",
     )
     return [warning] if len(blind) else []
 
@@ -42,6 +45,10 @@ def flux_origin(continuity: Continuity, asked: str, origin: FluxOrigin, record: 
         mismatch > MISMATCH and continuity.gathering_matters,
     )
     differs = "The flux that the change of density implies differs by {:.0%} from the flux measured on the tracks."
+    known = [check["code"] for check in continuity.cells.provenance.get("checks", ()) if _explains(check)]
+    if known and asked == "auto" and origin == "measured":
+        warning = f"Cells are not conserved in these tracks (see the warning '{known[0]}'), so j1 is the measured flux."
+        return [Notice.of("measured-flux", "note", warning, evidence=evidence)]
     if asked == "auto" and origin == "measured":
         cause = (
             "Many cells come from nowhere, as in a sample of lineages or a limited field of view."
@@ -50,6 +57,9 @@ def flux_origin(continuity: Continuity, asked: str, origin: FluxOrigin, record: 
         )
         warning = f"{differs.format(plain)} {cause} So j1 is the measured flux, and the density need not follow it."
         return [Notice.of("measured-flux", "caution", warning, evidence=evidence)]
+    if known and fails and origin != "measured":
+        warning = f"{differs.format(mismatch)} The warning '{known[0]}' names the likely cause. Set `j1` to auto."
+        return [Notice.of("flux-mismatch", "serious", warning, evidence=evidence)]
     if fails and origin != "measured":
         warning = (
             f"{differs.format(mismatch)} Cells appear or vanish unevenly (local division, or lost tracks), or the "
@@ -57,6 +67,10 @@ def flux_origin(continuity: Continuity, asked: str, origin: FluxOrigin, record: 
         )
         return [Notice.of("flux-mismatch", "serious", warning, evidence=evidence)]
     return []
+
+
+def _explains(check: Check) -> bool:
+    return check["code"] in _CAUSES and check["severity"] != "note"
 
 
 def unseen_flow(cells: Cells) -> list[str]:
@@ -70,9 +84,12 @@ def unseen_flow(cells: Cells) -> list[str]:
         for chosen in (slice(None), tracked)
     )
     shifts = np.linalg.norm(of_all[: len(of_tracked)] - of_tracked, axis=1) / np.linalg.norm(of_tracked, axis=1)
-    warning = (
+    warning = Notice.of(
+        "uneven-tracking",
+        "caution",
         f"{1 - tracked.mean():.0%} of the cells have no velocity, and they lie in other places than the tracked ones. "
         "The measured flux, and so j2 and the defects, is too weak there and too strong elsewhere. "
-        "Link more of the cells, or leave the untracked ones out of the file."
+        "Link more of the cells, or leave the untracked ones out of the file.",
+        evidence={"share": 1 - tracked.mean()},
     )
     return [warning] if (shifts > _UNEVEN).any() else []

@@ -62,4 +62,5 @@ def serious_first(notices: Iterable[Notice]) -> list[Notice]:
 def checks_behind(warnings: Iterable[str], earlier: Iterable[Check] = ()) -> list[Check]:
     """The checks of an earlier step and those behind these warnings, the serious ones first."""
     checks = [*earlier, *(warning.check for warning in warnings if isinstance(warning, Notice))]
-    return sorted(checks, key=lambda check: get_args(Severity).index(check["severity"]))
+    once = {(check["code"], check["message"]): check for check in checks}
+    return sorted(once.values(), key=lambda check: get_args(Severity).index(check["severity"]))

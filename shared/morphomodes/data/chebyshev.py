@@ -7,6 +7,7 @@ from numpy.polynomial import chebyshev
 
 from morphomodes.core.arrays import Floats, Ints
 from morphomodes.core.errors import ParameterError
+from morphomodes.core.notices import Notice
 from morphomodes.data.frame_counts import frame_weights, is_bridged, lost_runs
 from morphomodes.data.layout import Layout
 
@@ -80,9 +81,11 @@ def choose_degree(times: Floats, asked: int | None = None) -> tuple[int, list[st
     usual = min(30, int(1.5 * sqrt(len(times))), len(times) - 1)
     sound = next((degree for degree in range(usual, 1, -1) if condition(degree) <= _SOUND), 1)
     if asked is None:
-        gaps = (
+        gaps = Notice.of(
+            "uneven-frames",
+            "caution",
             f"The frames are unevenly spaced, so the Chebyshev degree was lowered from {usual} to {sound} and fast "
-            "changes are smoothed away. If the recording has a long pause, analyse each side of it alone."
+            "changes are smoothed away. If the recording has a long pause, analyse each side of it alone.",
         )
         return sound, [gaps] if sound < usual else []
     if condition(asked) > _USELESS:
@@ -90,8 +93,10 @@ def choose_degree(times: Floats, asked: int | None = None) -> tuple[int, list[st
             f"n_max is {asked}, which {len(times)} frames at these times cannot determine: the series would swing "
             f"wildly between frames. Leave n_max out, or choose {sound} or less."
         )
-    shaky = (
+    shaky = Notice.of(
+        "high-n-max",
+        "caution",
         f"n_max = {asked} is high for {len(times)} frames: the fit magnifies noise, most of all in j1 near the "
-        f"first and last frames. {sound} or less is safe."
+        f"first and last frames. {sound} or less is safe.",
     )
     return asked, [shaky] if condition(asked) > _SOUND else []

@@ -1,5 +1,6 @@
 """What a result records of how it was made. Each stage adds its own entry to those of its input."""
 
+from collections.abc import Iterable
 from typing import Any, TypedDict
 
 from morphomodes.core.notices import Check
@@ -62,3 +63,8 @@ class Provenance(TypedDict, total=False):
     learn: Settings
     learn_flow: Settings
     simulate: Settings
+
+
+def checks_of(records: Iterable[Provenance]) -> list[Check]:
+    """Those of several results, one after another."""
+    return [check for record in records for check in record.get("checks", ())]

@@ -7,6 +7,7 @@ from scipy.interpolate import CubicSpline
 
 from morphomodes.coarsening.sums import harmonic_sums, mode_gains
 from morphomodes.core.arrays import Floats
+from morphomodes.core.notices import Notice
 from morphomodes.data.cells import Cells
 from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
@@ -67,8 +68,12 @@ def _warnings(movement: Movement, times: Floats, densities: Floats) -> list[str]
     found, coverage, nodes = [], movement.coverage, grid(DEGREE, 0)
     if not (coverage.includes(times[0]) and coverage.includes(times[-1])):
         found.append(
-            f"The flow was learned from t = {coverage.edges[0]:g} to {coverage.edges[-1]:g}, and this simulation "
-            f"runs from {times[0]:g} to {times[-1]:g}. Beyond what was learned, the nearest flow is held."
+            Notice.of(
+                "beyond-times",
+                "caution",
+                f"The flow was learned from t = {coverage.edges[0]:g} to {coverage.edges[-1]:g}, and this simulation "
+                f"runs from {times[0]:g} to {times[-1]:g}. Beyond what was learned, the nearest flow is held.",
+            )
         )
     masses = densities @ nodes.scalars * nodes.weights
     clipped = np.clip(times, *coverage.edges[[0, -1]])
@@ -77,7 +82,13 @@ def _warnings(movement: Movement, times: Floats, densities: Floats) -> list[str]
     )
     if outside.max() > _OUTSIDE:
         found.append(
-            f"At t = {times[outside.argmax()]:.4g}, about {outside.max():.0%} of the simulated cells are where no "
-            "cells were seen, and the flow there is a smooth guess. If the start is another embryo, align it first."
+            Notice.of(
+                "beyond-cells",
+                "caution",
+                f"At t = {times[outside.argmax()]:.4g}, about {outside.max():.0%} of the simulated cells are where no "
+                "cells were seen, and the flow there is a smooth guess. If the start is another embryo, align it "
+                "first.",
+                evidence={"share": outside.max()},
+            )
         )
     return found

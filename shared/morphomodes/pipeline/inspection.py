@@ -8,6 +8,7 @@ from typing import Any, TypedDict, cast
 import numpy as np
 
 from morphomodes.core.errors import DataError
+from morphomodes.core.notices import Check, checks_behind
 from morphomodes.core.progress import Progress, part, silent
 from morphomodes.data.tracks import Tracks, TracksSummary
 from morphomodes.parameters.base import Parameters
@@ -33,6 +34,7 @@ class Suitability(TypedDict):
     pole_strength: float | None
     surface: str | None
     layers: list[str]
+    checks: list[Check]
 
 
 class Inspection(TracksSummary):
@@ -47,6 +49,8 @@ class Inspection(TracksSummary):
     """The first rows of the tracks."""
     warnings: list[str]
     """What the reader left out or assumed."""
+    checks: list[Check]
+    """The reader's warnings and those of the geometry, with their codes, the serious ones first."""
     suitable: bool
     suitability: Suitability
 
@@ -79,6 +83,7 @@ def inspect(
         "table": tracks.provenance["source"]["table"],
         "first_positions": tracks.table.head(_FIRST_POSITIONS).to_dicts(),
         "warnings": list(tracks.warnings),
+        "checks": checks_behind((), [*tracks.provenance["checks"], *suitability["checks"]]),
         "suitable": suitability["suitable"],
         "suitability": suitability,
     }
@@ -89,7 +94,10 @@ def assess(tracks: Tracks, geometry: PreprocessParameters | None = None) -> Suit
         cells = preprocess(dataclasses.replace(tracks, warnings=()), geometry)
     except DataError as error:
         unknown = {"radius": None, "spread": None, "cover": None, "pole_strength": None, "surface": None}
-        return cast(Suitability, {"suitable": False, "problems": [str(error)], "warnings": [], "layers": [], **unknown})
+        return cast(
+            Suitability,
+            {"suitable": False, "problems": [str(error)], "warnings": [], "layers": [], "checks": [], **unknown},
+        )
     assert cells.quality is not None
     return {
         "suitable": True,
@@ -101,4 +109,5 @@ def assess(tracks: Tracks, geometry: PreprocessParameters | None = None) -> Suit
         "pole_strength": cells.quality.pole_strength,
         "surface": cells.quality.surface,
         "layers": list(cells.layers),
+        "checks": checks_behind(cells.warnings),
     }

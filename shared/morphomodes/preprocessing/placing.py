@@ -75,7 +75,8 @@ def place(table: pl.DataFrame, chosen: PreprocessParameters, rolled: Poses | Non
         raise no_shell(flat, points, rows, chosen, squash)
     centres = find_centres(points, rows, spheres, chosen) if found.surface is None else None
     path = found.surface.centres if found.surface is not None else centres.path if centres else np.empty(0)
-    squash = squash or Squash.by_steps(points, rows, ranks, found.surface)
+    if squash is None or not (chosen.surface == "sphere" or squash.suits(found.surface, layered=bool(found.layers))):
+        squash = Squash.by_steps(points, rows, ranks, found.surface)
     shell = to_unit_shell(points, rows, path, found, chosen)
     velocities, motion = follow(points, rows, shell.debris, chosen)
     roll = Roll.of(points, velocities, rows, ranks)

@@ -134,7 +134,7 @@ def _turning(placed: Placed, roll: Roll | None, kept: Bools) -> dict[str, Any]:
     """The quality report's measures of rotation, and its centres back in the file's coordinates."""
     turns = np.tile(np.eye(3), (len(kept), 1, 1)) if roll is None else roll.turns()
     turns = turns if placed.jolted is None else placed.jolted.turns @ turns
-    measures = {"turn": Rotation.from_matrix(turns).as_rotvec()}
+    measures = {"turn": Rotation.from_matrix(turns).as_rotvec()} if roll or placed.jolted else {}
     if placed.undone is not None:
         measures |= {"undone": placed.undone.turns, "centres": placed.undone.in_file(placed.shell.centres)}
     return {name: series[kept] for name, series in measures.items()}

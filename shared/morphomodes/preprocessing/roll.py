@@ -40,7 +40,8 @@ class Roll:
         some = Sample.of(rows, ranks, _SAMPLED).rows
         some = some[np.isfinite(velocities[some, 0])]
         count = min(_PERIODS, len(rows.times) // 4 or 1, len(some) // _FEWEST)
-        period = np.arange(len(rows.times)) * count // len(rows.times)
+        before = np.searchsorted(rows.frame[some], np.arange(len(rows.times)), side="right")
+        period = (before - 1).clip(min=0) * count // max(len(some), 1)
         parts = [some[period[rows.frame[some]] == index] for index in range(count)]
         if not parts or min(map(len, parts)) < _FEWEST / 2:
             return None

@@ -12,7 +12,7 @@ _FEWEST, _LEAST_SHARE, _SHORTEST = 5, 0.01, 4
 def find_still(
     ends: Floats, directions: Floats, depths: Floats, debris: Bools, rows: Rows
 ) -> tuple[Bools, float] | None:
-    """Their rows and their depth under the cells, or None. `ends` (2, tracks, 3) are each track's first and last position.
+    """Their rows and their depth under the cells, or None. `ends` (2, tracks, 3) are where each track starts and stops.
 
     Lengths are in units of the radius. An object may rest in the microscope, or on the embryo as that drifts.
     """

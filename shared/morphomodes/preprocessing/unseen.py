@@ -1,5 +1,6 @@
 """Where the microscope did not look: beyond a plane, or on one side for some frames."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -44,12 +45,13 @@ def find_planes(placed: Placed, loose: Bools) -> list[Plane]:
         return []
     cells, ends = (placed.in_file(_some(placed, mask)) for mask in (kept, loose & kept))
     planes, chance = [], max(len(ends) / total, 1e-9)
+    reach = 2 * float(np.quantile(np.nan_to_num(placed.strides.sizes), 0.8)) + 0.01 * placed.shell.radius
     for normal in (*np.eye(3), *-np.eye(3)):
-        planes += _plane(normal, cells, ends)
+        planes += _plane(normal, cells, ends, reach)
     for plane in planes:
         cells, ends = (each[each @ plane.normal < np.min(plane.ends @ plane.normal)] for each in (cells, ends))
     if len(ends) >= 2 * _FEWEST_ENDS * chance and len(cells) > 1 / _RIM:
-        planes += _plane(_likeliest_normal(cells, ends), cells, ends)
+        planes += _plane(_likeliest_normal(cells, ends), cells, ends, reach)
     return planes
 
 
@@ -62,7 +64,8 @@ def _some(placed: Placed, mask: Bools) -> Ints:
     return candidates[lots % 1 < _SAMPLED / max(len(candidates), 1)]
 
 
-def _plane(normal: Floats, cells: Floats, ends: Floats) -> list[Plane]:
+def _plane(normal: Floats, cells: Floats, ends: Floats, reach: float) -> list[Plane]:
+    """A cell is last seen within a step or so of the plane, which is the `reach`."""
     if not len(ends) or not len(cells):
         return []
     heights, tips = cells @ normal, ends @ normal
@@ -71,7 +74,9 @@ def _plane(normal: Floats, cells: Floats, ends: Floats) -> list[Plane]:
     expected = max(np.sum(~at_rim) * _RIM / (1 - _RIM), 0.5)
     if at_rim.sum() < max(_FEWEST_ENDS, _CROWDED * expected, expected + 6 * np.sqrt(expected), further_in):
         return []
-    return [Plane(normal, float(np.quantile(tips[at_rim], 0.98)), ends[at_rim])]
+    offset = float(np.quantile(tips[at_rim], 0.98))
+    sharp = max(offset, np.quantile(heights, 0.998)) - np.median(tips[at_rim]) < reach
+    return [Plane(normal, offset, ends[at_rim])] if sharp else []
 
 
 def _likeliest_normal(cells: Floats, ends: Floats) -> Floats:
@@ -88,7 +93,7 @@ def _likeliest_normal(cells: Floats, ends: Floats) -> Floats:
 def caps_beyond(plane: Plane, surface: Surface) -> list[Floats]:
     """For a few periods, the part of the chart that lies beyond the plane, as rows of `Cells.unseen`."""
     edges, directions, caps = np.linspace(*surface.times[[0, -1]], _PERIODS + 1), even_directions(1000), []
-    for start, end in zip(edges, edges[1:], strict=False):
+    for start, end in pairwise(edges):
         beyond = surface.positions(directions, (start + end) / 2) @ plane.normal > plane.offset
         if 0 < beyond.mean() < 1:
             axis = directions[beyond].mean(axis=0)

@@ -16,7 +16,7 @@ _ODD, _MOST = 1.07, 24.0  # factors
 _CLEAR = 12.0  # a gain in the log of the likelihood, with each cell counted once
 _THICKEST, _SPECK = 0.24, 0.04  # the scatter of a shell over its radius, and the share of the sphere that it covers
 _LAG, _PAIRS, _FEWEST_PAIRS = 5, 20_000, 300
-_ODD_STEPS = 1.45
+_ODD_STEPS, _ODD_JITTER = 1.45, 1.3
 
 
 class Squash(NamedTuple):
@@ -26,6 +26,8 @@ class Squash(NamedTuple):
     """The factor that would make the cells' own steps alike in all directions."""
     round: bool
     """Whether the factor makes a sphere of the embryo. Otherwise it comes from the steps."""
+    around: bool = False
+    """Whether the cells surround that sphere."""
 
     @classmethod
     def by_steps(cls, positions: Floats, rows: Rows, ranks: Ints, surface: Surface | None) -> Self | None:
@@ -38,7 +40,16 @@ class Squash(NamedTuple):
             if steps is None or steps < 1.15:
                 return None
             factor = steps
-        return cls(factor, factor, False) if factor > _ODD_STEPS else None
+        # A flow with fine detail can be one-sided too, but it does not jitter from frame to frame.
+        jitter = _step_ratio(positions, rows, ranks, surface.centres, axes, factor, bends=True)
+        return cls(factor, factor, False) if factor > _ODD_STEPS and (jitter or 0) > _ODD_JITTER else None
+
+    def suits(self, surface: Surface | None, *, layered: bool) -> bool:
+        """A surface that was fitted all around the cells must get rounder. Layers can mimic a slight factor."""
+        if surface is None or surface.relief is None:
+            return not layered or max(self.factor, 1 / self.factor) > 1.3
+        axes = np.median(surface.axes, axis=0)
+        return not self.around or bool(np.linalg.cond(axes * [1, 1, self.factor]) < np.linalg.cond(axes) ** 0.7)
 
     def advice(self) -> str:
         factor = f"{self.factor:.2g}" if abs(self.factor - 1) > 0.5 else f"{self.factor:.2f}"
@@ -75,7 +86,12 @@ def find_squash(positions: Floats, rows: Rows, ranks: Ints) -> Squash | None:
         return None
     centres = np.column_stack([np.interp(rows.clock, rows.clock[frames], x) for x in fit.spheres[:, :3].T])
     axes = np.diag([1, 1, 1 / factor])
-    return Squash(factor, _step_ratio(positions, rows, ranks, centres @ axes, axes, factor), True)
+    return Squash(
+        factor,
+        _step_ratio(positions, rows, ranks, centres @ axes, axes, factor),
+        True,
+        bool(lengths(fit.rays.mean(axis=0)) < 0.35),
+    )
 
 
 def _trials(points: Floats, sizes: Ints, factors: Floats) -> list[_Trial]:
@@ -107,13 +123,15 @@ def _is_sphere(fit: _Trial, gain: float) -> bool:
 
 
 def _step_ratio(
-    positions: Floats, rows: Rows, ranks: Ints, centres: Floats, axes: Floats, factor: float
+    positions: Floats, rows: Rows, ranks: Ints, centres: Floats, axes: Floats, factor: float, *, bends: bool = False
 ) -> float | None:
     """How much farther cells stray from the flow around the z axis than along it, where the surface is steep."""
-    lag = min(_LAG, len(rows.times) // 3)
+    lag = 2 if bends else min(_LAG, len(rows.times) // 3)
     ends = some_families(ranks, np.flatnonzero(rows.frame[lag:] - rows.frame[:-lag] == lag) + lag, _PAIRS)
     ends = ends[~rows.begins[ends[:, None] - np.arange(lag)].any(axis=1)]
     now, then = (positions[row] - centres[rows.frame[row]] for row in (ends, ends - lag))
+    if bends:
+        then = 2 * (positions[ends - 1] - centres[rows.frame[ends - 1]]) - then
     inverse = np.linalg.inv(axes)
     rays = now @ inverse.T
     rays /= lengths(rays)[:, None].clip(min=1e-300)

@@ -11,6 +11,7 @@ from morphomodes import analysis
 from morphomodes.analysis.flow.fates import Cloud, Marks, fate_table
 from morphomodes.core.compilation import in_threads
 from morphomodes.core.errors import ParameterError
+from morphomodes.core.notices import Notice
 from morphomodes.figures.defaults import map_times, spread_marks
 from morphomodes.flow.model import Flow, movement_of, smoothing_of
 from morphomodes.flow.results import FlowSummary
@@ -82,7 +83,9 @@ def _rates(flow: Flow, chosen: ReportParameters) -> tuple[pl.DataFrame, list[str
     try:
         return analysis.flow_rates(flow, dorsal=chosen.dorsal, body_axis=chosen.body_axis), []
     except ParameterError as error:
-        return analysis.flow_rates(flow), [f"Convergence and extension along the body axes are left out. {error}"]
+        return analysis.flow_rates(flow), [
+            Notice.of("axes-left-out", "note", f"Convergence and extension along the body axes are left out. {error}")
+        ]
 
 
 def _degree(flow: Flow) -> int:

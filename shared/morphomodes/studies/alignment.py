@@ -7,6 +7,7 @@ import numpy as np
 
 from morphomodes.core.arrays import Floats
 from morphomodes.core.errors import DataError
+from morphomodes.core.notices import Notice, checks_behind
 from morphomodes.core.progress import Progress, announce, silent
 from morphomodes.data.cells import Cells
 from morphomodes.data.modes import Modes
@@ -66,12 +67,14 @@ def align(
         "distance": best.distance,
     }
     aligned = member.modes.resized(reference.radius) if chosen.align_radius else member.modes
+    warnings = _match_warnings(pair, matches) + warnings
+    checks = checks_behind(warnings, modes.provenance.get("checks", ()))
     return (
         (aligned.rotated(best.rotation) if chosen.align_rotation else aligned)
         .shifted(best.shift)
         .replace(
-            warnings=modes.warnings + announce(_match_warnings(pair, matches) + warnings),
-            provenance={**modes.provenance, "align": record},
+            warnings=modes.warnings + announce(warnings),
+            provenance={**modes.provenance, "align": record, "checks": checks},
         )
     )
 
@@ -121,17 +124,27 @@ def _match_warnings(pair: Pair, matches: list[Match]) -> list[str]:
     (own, other), best, warnings = pair.names, matches[0], []
     if best.distance > _POOR:
         warnings.append(
-            f"The match of {own} with {other} is poor: once aligned, they still differ by {best.distance:.0%} of their "
-            "size. They may differ in stage, pace or handedness, or sampling noise may dominate. A model of both will "
-            "fit neither well: compare it with one model per embryo."
+            Notice.of(
+                "poor-match",
+                "caution",
+                f"The match of {own} with {other} is poor: once aligned, they still differ by {best.distance:.0%} of "
+                "their size. They may differ in stage, pace or handedness, or sampling noise may dominate. A model "
+                "of both will fit neither well: compare it with one model per embryo.",
+                evidence={"distance": best.distance},
+            )
         )
     close = [match for match in matches[1:] if match.distance <= _RIVAL * best.distance + _PRECISION]
     widest = max((match.angle_from(best.rotation) for match in close), default=0.0)
     if widest >= DISTINCT:
         warnings.append(
-            f"The rotation of {own} onto {other} is ambiguous: one that is {np.degrees(widest):.0f}° away matches "
-            "about as well. The embryos are too symmetric or too noisy to fix it, so do not compare positions between "
-            "them. Power spectra are not affected."
+            Notice.of(
+                "ambiguous-rotation",
+                "caution",
+                f"The rotation of {own} onto {other} is ambiguous: one that is {np.degrees(widest):.0f}° away matches "
+                "about as well. The embryos are too symmetric or too noisy to fix it, so do not compare positions "
+                "between them. Power spectra are not affected.",
+                evidence={"degrees": np.degrees(widest)},
+            )
         )
     return warnings
 
@@ -140,6 +153,11 @@ def _shift_warnings(pair: Pair, shift: float, limits: tuple[float, float]) -> li
     if min(abs(shift - limit) for limit in limits) > 1e-3 * pair.span:
         return []
     return [
-        f"The start time of {pair.names[0]} is uncertain: it fits {pair.names[1]} best at the largest shift allowed. "
-        "Lower `min_overlap`, or turn `align_time` off if the clocks already agree."
+        Notice.of(
+            "uncertain-start",
+            "caution",
+            f"The start time of {pair.names[0]} is uncertain: it fits {pair.names[1]} best at the largest shift "
+            "allowed. Lower `min_overlap`, or turn `align_time` off if the clocks already agree.",
+            evidence={"shift": shift},
+        )
     ]

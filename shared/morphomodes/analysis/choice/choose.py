@@ -15,6 +15,7 @@ from morphomodes.analysis.defects.queries import defect_counts
 from morphomodes.analysis.power import observables
 from morphomodes.coarsening.coarsen import coarsen
 from morphomodes.core.errors import DataError, ParameterError
+from morphomodes.core.notices import checks_behind
 from morphomodes.core.progress import Progress, announce, part, silent
 from morphomodes.data.cells import Cells
 from morphomodes.parameters.analysis import ChoiceParameters
@@ -44,6 +45,7 @@ def choose_parameters(
     neighbours, correlations, inherited = _neighbours(cells, recommended, chosen.seed, part(progress, 0.85, 1))
     resolved = chosen.model_copy(update={"k": recommended["k"], "entropy_time": float(cells.times[frame])})
     is_chosen = pl.all_horizontal(pl.col(name) == value for name, value in compression.setting.items())
+    checks = checks_behind([*inherited, *kernel.warnings, *compression.warnings], cells.provenance.get("checks", ()))
     return ParameterStudy(
         entropy,
         errors.with_columns(recommended=is_chosen),
@@ -55,7 +57,7 @@ def choose_parameters(
         name=cells.name,
         simulated=cells.simulated,
         warnings=tuple(dict.fromkeys(cells.warnings + inherited + announce(kernel.warnings + compression.warnings))),
-        provenance={**cells.provenance, "choose_parameters": resolved.model_dump(mode="json")},
+        provenance={**cells.provenance, "choose_parameters": resolved.model_dump(mode="json"), "checks": checks},
     )
 
 

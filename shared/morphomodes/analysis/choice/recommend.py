@@ -7,6 +7,7 @@ import polars as pl
 
 from morphomodes.analysis.choice.entropy import KERNELS
 from morphomodes.analysis.choice.landscape import Reference
+from morphomodes.core.notices import Notice
 from morphomodes.data import chebyshev
 from morphomodes.parameters.coarsening import CoarsenParameters
 from morphomodes.parameters.learning import MAX_LEARNED_DEGREE
@@ -34,9 +35,11 @@ def recommend_kernel(reference: Reference, tolerance: float) -> Advice:
             f"and in what lies above degree {l_max}: {noise}."
         )
         return Advice({"k": k}, reason, [])
-    warning = (
+    warning = Notice.of(
+        "no-good-kernel",
+        "caution",
         f"No kernel brings the error of both fields within {tolerance:.0%}. At k = {k:g}, {noise}. "
-        "Track more cells, or interpret only what stands clear of the error bands."
+        "Track more cells, or interpret only what stands clear of the error bands.",
     )
     return Advice({"k": k}, f"k = {k:g} is the default, kept because no kernel is within {tolerance:.0%}.", [warning])
 
@@ -58,9 +61,11 @@ def recommend_compression(table: pl.DataFrame, times: np.ndarray, tolerance: flo
         f"keep density and flux {goal} (they lose {row['e_fields']:.0%}, not counting noise){curl}. "
         f"This setting is {'on' if row['pareto'] else 'off'} the Pareto front of E_modes."
     )
-    warning = (
+    warning = Notice.of(
+        "no-good-compression",
+        "caution",
         f"Every setting that these frames can determine loses at least {best:.0%} of the density pattern or of the "
         "flux: the embryo changes faster, or on a finer scale, than the series can follow. Analyse a shorter range of "
-        "frames, record more often, or lower `k`."
+        "frames, record more often, or lower `k`.",
     )
     return Advice({"l_max": row["l_max"], "n_max": row["n_max"]}, reason, [warning] if best > tolerance else [])

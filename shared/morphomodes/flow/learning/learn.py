@@ -15,7 +15,7 @@ from morphomodes.core.notices import Notice, checks_behind
 from morphomodes.core.progress import Progress, announce, part, silent
 from morphomodes.data.cells import FEWEST_LINEAGES, Cells
 from morphomodes.data.comparable import check_clock
-from morphomodes.data.provenance import Provenance
+from morphomodes.data.provenance import Provenance, checks_of
 from morphomodes.data.splines import Splines
 from morphomodes.flow.coverage import LEAST_REACH, PATCHES, Coverage, patch_of
 from morphomodes.flow.drift import Drift
@@ -66,7 +66,8 @@ def learn_flow(
     if sliding := _sliding(layers):
         warnings = sliding + [each for each in warnings if "`layer_column`" not in each]
     inherited = tuple(dict.fromkeys(warning for embryo in embryos for warning in embryo.warnings))
-    made: Provenance = {**flow.provenance, "checks": checks_behind(warnings, flow.provenance.get("checks", ()))}
+    checks = checks_behind(warnings, checks_of(embryo.provenance for embryo in embryos))
+    made: Provenance = {**flow.provenance, "checks": checks}
     return replace(flow, layers=layers, warnings=inherited + announce(warnings), provenance=made)
 
 
@@ -212,8 +213,13 @@ def _shell(cells: Cells) -> Floats:
 
 def _few_lineages(embryos: Sequence[Cells]) -> list[str]:
     return [
-        f"{embryo.name or 'An embryo'} has only {count} lineages, so the flow was tested on hidden parts of them, "
-        "whose relatives it has seen. Its verdict and its error bars may flatter it."
+        Notice.of(
+            "few-lineages",
+            "caution",
+            f"{embryo.name or 'An embryo'} has only {count} lineages, so the flow was tested on hidden parts of them, "
+            "whose relatives it has seen. Its verdict and its error bars may flatter it.",
+            evidence={"lineages": count},
+        )
         for embryo in embryos
         if (count := count_lineages(embryo)) < FEWEST_LINEAGES
     ]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from morphomodes.core.errors import DataError, LimitError, ParameterError
+from morphomodes.core.notices import Notice
 from morphomodes.data.comparable import comparable
 from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
@@ -43,17 +44,31 @@ def brought_together(given: Iterable[Modes], chosen: LearnParameters) -> tuple[l
         )
     if chosen.learn_l_max is None and any(modes.l_max > shared for modes in originals):
         warnings.append(
-            f"The embryos share only the degrees up to {shared}, so the higher ones are left out of the model. To "
-            "keep them, make every embryo's modes with the same `l_max` and `k`."
+            Notice.of(
+                "degrees-left-out",
+                "note",
+                f"The embryos share only the degrees up to {shared}, so the higher ones are left out of the model. To "
+                "keep them, make every embryo's modes with the same `l_max` and `k`.",
+            )
         )
     if max(radii) > 1.05 * min(radii):
         warnings.append(
-            f"The embryos have radii from {min(radii):.4g} to {max(radii):.4g}. The model describes motion by angles, "
-            f"and its matrix is stated for the first embryo's radius, {radii[0]:.4g}. If they are also turned against "
-            "each other, align them first."
+            Notice.of(
+                "radii-differ",
+                "note",
+                f"The embryos have radii from {min(radii):.4g} to {max(radii):.4g}. The model describes motion by "
+                f"angles, and its matrix is stated for the first embryo's radius, {radii[0]:.4g}. If they are also "
+                "turned against each other, align them first.",
+            )
         )
     if len({modes.k for modes in embryos} - {None}) > 1:
-        warnings.append("The embryos differ in `k`, and the first names none to convert to. Put another one first.")
+        warnings.append(
+            Notice.of(
+                "kernels-differ",
+                "caution",
+                "The embryos differ in `k`, and the first names none to convert to. Put another one first.",
+            )
+        )
     further = embryos[0].further if chosen.learn_signals else ()
     if chosen.learn_signals and not further:
         raise ParameterError(

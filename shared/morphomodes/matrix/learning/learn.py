@@ -7,9 +7,10 @@ import numpy as np
 import torch
 
 from morphomodes.core.errors import LimitError
+from morphomodes.core.notices import checks_behind
 from morphomodes.core.progress import Progress, announce, part, silent
 from morphomodes.data.modes import Modes
-from morphomodes.data.provenance import Provenance
+from morphomodes.data.provenance import Provenance, checks_of
 from morphomodes.matrix.couplings import refit_summary
 from morphomodes.matrix.diagnostics import diagnose
 from morphomodes.matrix.fingerprints import fingerprint
@@ -79,6 +80,9 @@ def _learn(modes: Sequence[Modes], chosen: LearnParameters, progress: Progress) 
 
     inherited = tuple(dict.fromkeys(warning for embryo in embryos for warning in embryo.warnings))
     sources: Provenance = {"embryos": [{"name": embryo.name, **embryo.provenance} for embryo in embryos]}
+    warnings = [*warnings, *learned.warnings, *warnings_of(diagnostics)]
+    origin = first.provenance if len(embryos) == 1 else sources
+    checks = checks_behind(warnings, checks_of(embryo.provenance for embryo in embryos))
     return Model(
         learned.system,
         isotropic,
@@ -96,6 +100,6 @@ def _learn(modes: Sequence[Modes], chosen: LearnParameters, progress: Progress) 
         refit_matrices=refits,
         name=", ".join(embryo.name for embryo in embryos if embryo.name),
         simulated=any(embryo.simulated for embryo in embryos),
-        warnings=inherited + announce([*warnings, *learned.warnings, *warnings_of(diagnostics)]),
-        provenance={**(first.provenance if len(embryos) == 1 else sources), "learn": chosen.model_dump(mode="json")},
+        warnings=inherited + announce(warnings),
+        provenance={**origin, "learn": chosen.model_dump(mode="json"), "checks": checks},
     )

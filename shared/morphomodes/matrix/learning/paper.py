@@ -15,6 +15,7 @@ from typing import Self
 import torch
 from torch import Tensor
 
+from morphomodes.core.notices import Notice
 from morphomodes.core.progress import Progress, part
 from morphomodes.matrix.learning import pruning
 from morphomodes.matrix.learning.curvature import Curvature
@@ -30,9 +31,11 @@ _CYCLES = ((0.0, 0.7), (0.7, 0.8), (0.8, 0.9))  # each cycle's part of the work
 _ADAM_STEPS, _ADAM_RATE, _BFGS_STEPS, _LAST_BFGS_STEPS = 15, 0.01, 90, 200
 _DROPPED = 0.2  # the share of the entries that one rise of the threshold removes
 _PRECONDITIONED = 1200  # up to this many entries, BFGS starts from the Gauss-Newton Hessian
-_UNSETTLED = (
+_UNSETTLED = Notice.of(
+    "pattern-unsettled",
+    "caution",
     "The pattern of non-zero entries was still changing after three cycles of thresholding. Lower `prune_threshold`, "
-    "or leave it out."
+    "or leave it out.",
 )
 
 

@@ -11,6 +11,7 @@ from math import inf
 import torch
 from torch import Tensor
 
+from morphomodes.core.notices import Notice
 from morphomodes.core.progress import Progress, part
 from morphomodes.matrix.learning import pruning, regression
 from morphomodes.matrix.learning.descent import bfgs, last
@@ -22,9 +23,11 @@ from morphomodes.matrix.learning.robust import fit_robust
 from morphomodes.matrix.scoring import BOUND, GROWTH_SPANS
 
 _ITERATIONS = 10
-_NO_GAIN = (
+_NO_GAIN = Notice.of(
+    "no-quadratic-gain",
+    "note",
     "No quadratic term improved the model and kept it bounded, so this is the robust linear model. Products of modes "
-    "need much data: give several embryos that start differently."
+    "need much data: give several embryos that start differently.",
 )
 
 

@@ -12,6 +12,7 @@ from math import log
 import torch
 from torch import Tensor
 
+from morphomodes.core.notices import Notice
 from morphomodes.core.progress import Progress, part
 from morphomodes.matrix.learning import pruning
 from morphomodes.matrix.learning.descent import bfgs, last, value_and_gradient
@@ -27,9 +28,11 @@ _MOST_ROUNDS, _POLISHING_ROUNDS, _ITERATIONS = 40, 6, 12
 _CHANCE_MARGIN = 4.0  # noise is seldom the same at every time, so chance gains more than its mean variance suggests
 _MISLED = 1.2  # a round that raises the loss by this factor is pruned again
 _NOISE_SHARE, _SMALL_ERROR = 0.25, 0.05
-_GROWING = (
+_GROWING = Notice.of(
+    "data-grows",
+    "caution",
     "The data itself grows: a model with a growing direction follows it far better than any stable one that was "
-    "found, so stability was not enforced. Do not simulate far past the last frame."
+    "found, so stability was not enforced. Do not simulate far past the last frame.",
 )
 
 

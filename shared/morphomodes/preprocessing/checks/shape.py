@@ -157,8 +157,8 @@ def weak_pole(strength: float, cells: int) -> Iterator[Notice]:
         cause = (
             f"the first frame has only {cells} cell{'s' * (cells > 1)}, and so few lie to one side by chance"
             if strength > 0.4
-            else f"the centre of mass of the first frame's {cells} cells is at {strength:.2f} of the radius, too little "
-            "to tell from an even cover"
+            else f"the centre of mass of the first frame's {cells} cells is at {strength:.2f} of the radius, too "
+            "little to tell from an even cover"
         )
         yield Notice.of(
             "weak-pole",

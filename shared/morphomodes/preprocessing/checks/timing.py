@@ -5,23 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from morphomodes.core.arrays import Floats
+from morphomodes.core.arrays import Floats, Ints
 from morphomodes.core.notices import Notice
 from morphomodes.preprocessing.checks.wording import frames_named
 from morphomodes.preprocessing.placing import Placed
 
-_SIDE = 4  # frames
-_LEAST_STEP, _LEAST_LEAP, _CLEAR = np.log(1.3), np.log(1.5), 6.0  # the last is times the usual irregularity
+_SIDE, _FEWEST = 5, 25  # frames, and steps into each
+_LEAST_STEP, _LEAST_LEAP, _CLEAR = np.log(1.3), np.log(1.6), 5.0  # the last is in standard errors
 _ONWARD = 0.3  # a cosine
 
 
 def interval_changes(placed: Placed, time_unit: str) -> Iterator[Notice]:
-    """Single steps show the frame best. Where they are mostly noise, the smoothed speeds still show the change."""
     rows = placed.rows
-    found = _changes(_paces(placed), rows.clock, 0)
-    for step, size in _changes(np.log(placed.motion.speeds.clip(min=1e-9)), rows.clock, 2):
-        found += [] if any(abs(step - other) <= _SIDE for other, _ in found) else [(step, size)]
-    for step, size in sorted(found)[:3]:
+    for step, size in sorted(_changes(_paces(placed), rows.clock, placed.strides.counts)[:3]):
         factor, frame = float(np.exp(size)), step - 1
         yield Notice.of(
             "interval-changes",
@@ -42,6 +38,7 @@ def frames_skipped(placed: Placed) -> Iterator[Notice]:
     around = sliding_window_view(np.pad(paces, 2, mode="reflect"), 5)[:, [0, 1, 3, 4]]
     excess, even = paces - around.max(axis=1), np.abs(np.diff(placed.rows.clock, prepend=-1) - 1) < 0.1
     leaps = even & (excess > max(_LEAST_LEAP, _CLEAR * _irregularity(paces))) & (placed.strides.onward > _ONWARD)
+    leaps &= (placed.strides.counts >= _FEWEST) & (excess > 2 * np.ptp(around, axis=1))
     if leaps.any():
         frames, factor = np.flatnonzero(leaps), float(np.exp((paces - around.mean(axis=1))[leaps].max()))
         yield Notice.of(
@@ -64,24 +61,22 @@ def _paces(placed: Placed) -> Floats:
 
 
 def _irregularity(series: Floats) -> float:
-    return float(np.median(np.abs(np.diff(series, 2)))) * 1.4826 / np.sqrt(6)
+    return float(np.median(np.abs(np.diff(series, 2))) * 1.4826 / np.sqrt(6))
 
 
-def _changes(series: Floats, clock: Floats, blur: int) -> list[tuple[int, float]]:
-    """The first step at each new level, and the change. `blur` frames on each side may lie between the two levels."""
-    if len(series) <= 2 * (_SIDE + blur):
-        return []
-    windows, elapsed = (sliding_window_view(each, 2 * (_SIDE + blur)) for each in (series[1:], np.diff(clock)))
-    before, after = windows[:, :_SIDE], windows[:, -_SIDE:]
-    sizes = np.median(after, axis=1) - np.median(before, axis=1)
-    middle = np.diff(windows, axis=1)[:, _SIDE + blur - 1] * np.sign(sizes)
-    across = (after[:, 0] - before[:, -1]) * np.sign(sizes)
-    level = np.maximum(np.ptp(before, axis=1), np.ptp(after, axis=1)) < 0.6 * np.abs(sizes)
-    clear = np.abs(sizes) > max(_LEAST_STEP + 0.05 * blur, _CLEAR * _irregularity(series))
-    stated = np.ptp(elapsed, axis=1) > 0.2 * elapsed.min(axis=1)
-    scores, found = np.where(level & clear & ~stated & (across > 0.7 * np.abs(sizes)), middle, 0), []
-    while scores.max() > 0:
-        best = int(scores.argmax())
-        found.append((best + _SIDE + blur + 1, float(sizes[best])))
-        scores[max(best - _SIDE, 0) : best + _SIDE + 1] = 0
-    return found
+def _changes(paces: Floats, clock: Floats, counts: Ints) -> list[tuple[int, float]]:
+    """The first step at each new level, and the change. A flow that quickens or dies away does so along a curve."""
+    found, irregular, elapsed = [], _irregularity(paces), np.diff(clock, prepend=np.nan)
+    leaps = np.abs(np.diff(paces, prepend=np.nan))
+    leaps = np.where(np.abs(np.diff(paces, 2, prepend=paces[0], append=paces[-1])) > _LEAST_STEP / 2, leaps, 0)
+    for step in np.flatnonzero(leaps[3:-1] > _LEAST_STEP / 3) + 3:
+        near = np.arange(max(step - _SIDE, 1), min(step + _SIDE, len(paces)))
+        if len(near) < 7 or counts[near].min() < _FEWEST or np.ptp(elapsed[near]) > 0.2 * elapsed[near].min():
+            continue
+        design = np.column_stack([near >= step, np.vander(near - step + 0.5, 3)])
+        solver = np.linalg.pinv(design)
+        size, misses = float(solver[0] @ paces[near]), paces[near] - design @ solver @ paces[near]
+        scatter = max(np.sqrt(misses @ misses / (len(near) - 4)), 0.7 * irregular)
+        if abs(size) > max(_LEAST_STEP, _CLEAR * scatter * np.linalg.norm(solver[0])):
+            found.append((int(step), size))
+    return sorted(found, key=lambda change: -abs(change[1]))

@@ -13,6 +13,7 @@ from morphomodes.preprocessing.rows import lengths
 
 _LEAST_ROLL, _CLEAR = np.radians(7), 2.5  # the second in standard errors, as if those of all periods added up
 _ALONE = 1.5  # times the other swirling
+_AROUND = 0.35  # the mean direction of cells that surround the centre
 _TELLING = 0.02  # the change of the shape's axes, over the radius, that the turn must imply
 
 
@@ -81,8 +82,8 @@ def _clear_turn(roll: Roll) -> Floats | None:
 
 
 def _shape_follows(placed: Placed, roll: Roll) -> bool | None:
-    """None if the shape cannot tell, as a sphere cannot."""
-    if (stretch := placed.shell.stretch) is None:
+    """None if the shape cannot tell, as a sphere cannot, or one that was fitted to a cap."""
+    if (stretch := placed.shell.stretch) is None or lengths(placed.directions.mean(axis=0)) > _AROUND:
         return None
     turns = roll.turns()
     resting, turning = (each - each.mean(axis=0) for each in (stretch, turns.swapaxes(1, 2) @ stretch @ turns))

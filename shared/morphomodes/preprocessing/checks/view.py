@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morphomodes.core.arrays import Bools, Floats, Ints
+from morphomodes.core.arrays import Bools, Floats
 from morphomodes.core.notices import Notice
 from morphomodes.data.frame_counts import is_bridged, lost_runs, usual_counts
 from morphomodes.data.quality import Quality
@@ -15,7 +15,7 @@ from morphomodes.preprocessing.rows import lengths, spread_over
 from morphomodes.preprocessing.unseen import Plane, caps_beyond, empty_side
 from morphomodes.sphere.surface import Surface
 
-_ALONG = np.cos(np.radians(12))
+_ALONG = np.cos(np.radians(25))
 _FADED = 2.5
 _LATE = 0.2  # the share of a frame's cells that come from nowhere
 
@@ -28,14 +28,11 @@ class Unseen(NamedTuple):
 
 def field_of_view(plane: Plane, surface: Surface, unit: str) -> Iterator[Unseen]:
     caps, axis = caps_beyond(plane, surface), int(np.abs(plane.normal).argmax())
-    share, upright, sign = (
-        float(np.mean([(1 - cap[3]) / 2 for cap in caps] or 0)),
-        plane.normal[axis] ** 2 == 1,
-        plane.normal[axis],
-    )
+    share, sign = float(np.mean([(1 - cap[3]) / 2 for cap in caps] or 0)), plane.normal[axis]
+    bound = f"{'highest' if sign > 0 else 'lowest'} {'xyz'[axis]} {sign * plane.offset:.4g} {unit}"
     where = (
-        f"a plane of the file's axes ({'highest' if sign > 0 else 'lowest'} {'xyz'[axis]} {sign * plane.offset:.4g} {unit})"
-        if upright
+        f"a plane of the file's axes ({bound})"
+        if abs(sign) == 1
         else f"a plane across the direction {direction_named(plane.normal)}"
     )
     if share > 0.01:
@@ -153,11 +150,10 @@ def _ratio(ends: Floats, heights: Floats) -> float:
 
 
 def _thinning(cells: list[Floats], z: Floats) -> float:
-    """The cells in the lowest third of the surface over those in the highest, if they lie all around, and slope along z."""
-    means = np.array([each.mean(axis=0) for each in cells])
-    thirds: Ints = np.array([[np.sum(each @ z < -1 / 3), np.sum(each @ z > 1 / 3)] for each in cells])
-    lower, upper = thirds.mean(axis=0)
-    everywhere = (thirds.min(axis=1) > 0.05 * thirds.max(axis=1)).all()
-    along = max(abs(each @ z) / max(lengths(each), 1e-300) for each in (means[0], means.mean(axis=0))) > _ALONG
+    """The cells in the lowest third of the surface over those in the highest, if each frame slopes so along z."""
+    mean = np.concatenate(cells).mean(axis=0)
+    thirds = np.array([[np.sum(each @ z < -1 / 3), np.sum(each @ z > 1 / 3)] for each in cells])
+    (lower, upper), slopes = thirds.mean(axis=0), np.log((thirds[:, 1] + 1) / (thirds[:, 0] + 1)) * np.sign(mean @ z)
+    throughout = ((slopes > np.log(1.4)) & (slopes < np.log(20))).all() and thirds.all()
     clear = abs(upper - lower) > 4 * np.sqrt(upper + lower)
-    return float(lower / upper) if everywhere and along and clear else 1.0
+    return float(lower / upper) if throughout and clear and abs(mean @ z) > _ALONG * lengths(mean) else 1.0
