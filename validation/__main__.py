@@ -6,6 +6,7 @@ import logging
 from validation import (
     ascidians,
     division,
+    false_alarms,
     flow_predictions,
     flow_real,
     flow_truth,
@@ -38,6 +39,7 @@ PARTS = {
         layers.layers,
         signals.signals,
         surfaces_real.surfaces,
+        false_alarms.false_alarms,
         gastrula.robust,
         gastrula.forecast,
         gastrula.paper,

@@ -18,6 +18,7 @@ from morphomodes import analysis
 from morphomodes.analysis.time_range import frames_of
 from morphomodes.core.arrays import Floats
 from morphomodes.data.modes import Modes
+from morphomodes.data.unseen import is_seen
 from morphomodes.figures import mollweide, streamlines, style
 from morphomodes.figures.grid import Grid, outgrows_one_scale, true_ranges
 from morphomodes.figures.labels import with_unit
@@ -25,7 +26,7 @@ from morphomodes.figures.scale import FieldScale, emptiness
 from morphomodes.figures.wording import surface_name
 from morphomodes.parameters.figures import MapParameters
 
-FLOW, FAINT_FLOW = "#22303f", "#b4b9c2"
+FLOW, FAINT_FLOW, UNSEEN = "#22303f", "#b4b9c2", "#8d939c"
 MARKS: dict[str, dict[str, Any]] = {
     "defect +1": {"marker": "o", "markersize": 5.5, "markerfacecolor": "white", "markeredgecolor": "black"},
     "defect −1": {"marker": "D", "markersize": 4.6, "markerfacecolor": style.BLUE, "markeredgecolor": "black"},
@@ -60,15 +61,14 @@ def views(modes: Modes, titles: Sequence[str], with_defects: bool) -> list[View]
 
 def chart_note(modes: Modes, field: str) -> str:
     """What a reader must know of a map, unless the embryo is a sphere of one size."""
+    unseen = "" if modes.unseen is None else "Solid grey was out of view. "
     if modes.shape is None:
-        return ""
+        return unseen.strip()
     radii = modes.shape.radius(modes.shape.times)
     size = " An even spread is that at its mean size." * bool(
         np.ptp(radii) > 0.01 * modes.radius and not outgrows_one_scale(modes)
     )
-    return (
-        f"An equal-area chart of {surface_name(modes)}. Values are those on that surface.{size * (field == 'density')}"
-    )
+    return f"{unseen}An equal-area chart of {surface_name(modes)}. Values are those on that surface.{size * (field == 'density')}"
 
 
 class Sheet:
@@ -175,7 +175,15 @@ class MapSheet(Sheet):
             self._flow(grid, centre, emptiness(view.modes))
         if view.defects is not None:
             self._mark(view.defects, centre)
+        self._cover_unseen(slot, view.modes)
         self.title(slot, view.title)
+
+    def _cover_unseen(self, slot: int, frame: Modes) -> None:
+        if frame.unseen is not None:
+            hidden = ~is_seen(frame.unseen, mollweide.pixels(200), frame.times[0])
+            cover = np.where(hidden[..., None], to_rgba(UNSEEN), to_rgba(UNSEEN, 0))
+            drawn = self.axes.imshow(cover, extent=self.extent(slot), origin="lower", aspect="auto", zorder=5)
+            drawn.set_clip_path(self.edge(slot))
 
     def _flow(self, grid: Grid, centre: Floats, empty: float) -> None:
         spacing = 0.16 / self.half_height**0.6

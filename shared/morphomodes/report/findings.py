@@ -9,6 +9,7 @@ import polars as pl
 
 from morphomodes.analysis.power import SYMMETRIES
 from morphomodes.analysis.time_range import flows
+from morphomodes.core.notices import Notice
 from morphomodes.core.units import Units
 from morphomodes.data.modes import Modes
 from morphomodes.figures.wording import at_time, counted, number, percent, period, span
@@ -111,9 +112,11 @@ def new_warnings(run: Run) -> list[str]:
         and not any("no error bars" in each for each in embryo.modes.warnings)
     ]
     if bare:
-        text = (
+        text = Notice.of(
+            "no-error-bars",
+            "caution",
             "These modes have no error bars, so no finding was tested against sampling noise. Modes that are "
-            "coarse-grained from cells have them."
+            "coarse-grained from cells have them.",
         )
         warnings.append(_addressed(text, bare, run))
     return warnings + [_addressed(text, [embryo], run) for embryo in run.embryos for text in _own_warnings(embryo)]
@@ -123,31 +126,49 @@ def _own_warnings(embryo: Embryo) -> Iterator[str]:
     modes, member, fit = embryo.modes, embryo.member, embryo.fit
     if member.own_units.length != modes.units.length:
         yield (
-            f"Its lengths are in '{member.own_units.length}', as its quality checks still are. Its modes are "
-            f"restated in '{modes.units.length}', on the first embryo's radius if the factor is unknown."
+            Notice.of(
+                "units-restated",
+                "note",
+                f"Its lengths are in '{member.own_units.length}', as its quality checks still are. Its modes are "
+                f"restated in '{modes.units.length}', on the first embryo's radius if the factor is unknown.",
+            )
         )
     if modes.k != member.common.k:
-        yield f"It has `k` = {modes.k:g}. Comparisons convert it to the first embryo's {member.common.k:g}."
+        yield Notice.of(
+            "kernel-converted",
+            "note",
+            f"It has `k` = {modes.k:g}. Comparisons convert it to the first embryo's {member.common.k:g}.",
+        )
     for status, frames in embryo.flawed_frames.items():
         yield (
-            f"In {frames} of {len(modes.times)} frames {_FLAWS[status]}, so their defects are not counted. "
-            f"{embryo.file_name('defects')} marks them with the status '{status}'."
+            Notice.of(
+                "defects-not-counted",
+                "caution",
+                f"In {frames} of {len(modes.times)} frames {_FLAWS[status]}, so their defects are not counted. "
+                f"{embryo.file_name('defects')} marks them with the status '{status}'.",
+            )
         )
     if fit and not fit.learned:
         yield from (_other_data(fit.score), *fit.score.get("warnings", ()))
     if fit and fit.solution.times[-1] < modes.times[-1]:
         yield (
-            f"The model's solution diverges after {at_time(fit.solution.times[-1], modes.units)}, "
-            "so the figures show no model from then on. Do not interpret this model."
+            Notice.of(
+                "model-diverges",
+                "serious",
+                f"The model's solution diverges after {at_time(fit.solution.times[-1], modes.units)}, "
+                "so the figures show no model from then on. Do not interpret this model.",
+            )
         )
 
 
 def _other_data(score: Score) -> str:
     error = score["errors"]["training"]["model"]["rho"]
     here = "" if error is None else f" Here it misses the density pattern by {percent(error)}."
-    return (
+    return Notice.of(
+        "other-embryo",
+        "caution",
         f"The model was not learned from these modes, and the finding about it describes its own training data.{here} "
-        "A model follows another embryo only if that is aligned to the training embryo."
+        "A model follows another embryo only if that is aligned to the training embryo.",
     )
 
 
@@ -155,7 +176,11 @@ def _addressed(warning: str, embryos: list[Embryo], run: Run) -> str:
     if len(run.embryos) == 1 or (run.pair and len(embryos) == 2):
         return warning
     whose = "All embryos" if len(embryos) == len(run.embryos) else ", ".join(embryo.label for embryo in embryos)
-    return f"{whose}: {warning}"
+    if not isinstance(warning, Notice):
+        return f"{whose}: {warning}"
+    addressed = Notice(f"{whose}: {warning}")
+    addressed.check = {**warning.check, "message": f"{whose}: {warning}"}
+    return addressed
 
 
 def _data(embryo: Embryo) -> str:

@@ -12,6 +12,7 @@ from morphomodes import figures
 from morphomodes.figures import fit, series
 from morphomodes.figures.defaults import chosen_times, spread_frames
 from morphomodes.figures.division import division_sheet
+from morphomodes.figures.evidence import check_evidence, has_evidence
 from morphomodes.figures.flow.curves import program_sheet, rate_panels
 from morphomodes.figures.flow.fates import fate_sheet
 from morphomodes.figures.flow.layers import slip_panel
@@ -50,6 +51,10 @@ def picture(figure: Figure, lossless: bool) -> Picture:
 
 def embryo_figures(embryo: Embryo, maps: int) -> Iterator[Plan]:
     modes, times = embryo.modes, chosen_times(embryo.modes.times, None, maps)
+    if embryo.cells is not None:
+        shown = [check for check in embryo.cells.provenance.get("checks", ()) if check["severity"] == "serious"]
+        for index, check in enumerate(list(filter(has_evidence, shown))[:3]):
+            yield f"evidence {index} {check['code']}", partial(check_evidence, embryo.cells, check)
     yield "map", partial(figures.field_maps, modes, times)
     if modes.shape is not None:
         yield "surface", partial(figures.surface_views, modes, times[spread_frames(len(times), 4)])
