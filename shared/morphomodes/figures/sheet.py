@@ -68,7 +68,8 @@ def chart_note(modes: Modes, field: str) -> str:
     size = " An even spread is that at its mean size." * bool(
         np.ptp(radii) > 0.01 * modes.radius and not outgrows_one_scale(modes)
     )
-    return f"{unseen}An equal-area chart of {surface_name(modes)}. Values are those on that surface.{size * (field == 'density')}"
+    chart = f"An equal-area chart of {surface_name(modes)}."
+    return f"{unseen}{chart} Values are those on that surface.{size * (field == 'density')}"
 
 
 class Sheet:

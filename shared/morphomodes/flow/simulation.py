@@ -65,7 +65,7 @@ def solve(
 
 
 def _warnings(movement: Movement, times: Floats, densities: Floats) -> list[str]:
-    found, coverage, nodes = [], movement.coverage, grid(DEGREE, 0)
+    found, coverage, nodes = list[str](), movement.coverage, grid(DEGREE, 0)
     if not (coverage.includes(times[0]) and coverage.includes(times[-1])):
         found.append(
             Notice.of(

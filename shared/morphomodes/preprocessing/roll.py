@@ -50,7 +50,7 @@ class Roll:
 
     @property
     def durations(self) -> Floats:
-        return np.bincount(self.period, self.elapsed)
+        return np.asarray(np.bincount(self.period, self.elapsed), float)
 
     def steady_rates(self) -> Floats:
         """One rate for all periods, unless they plainly differ."""

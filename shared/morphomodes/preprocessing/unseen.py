@@ -57,7 +57,7 @@ def find_planes(placed: Placed, loose: Bools) -> list[Plane]:
 
 def _some(placed: Placed, mask: Bools) -> Ints:
     """Whole tracks would crowd a small sample, so each frame takes other families."""
-    candidates = np.flatnonzero(mask)
+    candidates: Ints = np.flatnonzero(mask)
     if len(candidates) > 20 * _SAMPLED:
         candidates = some_families(placed.ranks, candidates, 20 * _SAMPLED)
     lots = placed.ranks[candidates] * 0.7548776662466927 + placed.rows.frame[candidates] * 0.5698402909980532
@@ -92,7 +92,7 @@ def _likeliest_normal(cells: Floats, ends: Floats) -> Floats:
 
 def caps_beyond(plane: Plane, surface: Surface) -> list[Floats]:
     """For a few periods, the part of the chart that lies beyond the plane, as rows of `Cells.unseen`."""
-    edges, directions, caps = np.linspace(*surface.times[[0, -1]], _PERIODS + 1), even_directions(1000), []
+    edges, directions, caps = np.linspace(surface.times[0], surface.times[-1], _PERIODS + 1), even_directions(1000), []
     for start, end in pairwise(edges):
         beyond = surface.positions(directions, (start + end) / 2) @ plane.normal > plane.offset
         if 0 < beyond.mean() < 1:

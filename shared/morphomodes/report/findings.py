@@ -21,6 +21,8 @@ from morphomodes.report.run import Embryo, Run
 
 _CLEAR_SIGNAL = 3.0
 """Times the power that sampling noise alone would give."""
+_HIDDEN = 0.1
+"""The share of the surface, over the recording."""
 _MEANINGS = {
     1: "Polar order means more cells on one side of the embryo than on the other.",
     2: "Nematic order means cells gathered along a ring around the embryo, or at two opposite ends.",
@@ -59,7 +61,7 @@ def findings(run: Run) -> list[Finding]:
     ] + [
         (topic, embryo.number, describe(embryo) if topic == "Data" else _attributed(describe(embryo), embryo))
         for embryo in run.embryos
-        for topic, describe in (("Data", _data), ("Pattern", _pattern), ("Flow", flux), ("Defects", _defects))
+        for topic, describe in (("Data", _data), ("Pattern", _pattern_in_view), ("Flow", flux), ("Defects", _defects))
     ]
     found += [(topic, one.number, text) for one in run.embryos for topic, of in _TISSUE.items() if (text := of(one))]
     if run.flow is not None:
@@ -79,6 +81,18 @@ def findings(run: Run) -> list[Finding]:
     if run.model is not None:
         found.append(("Model", None, f"{run.model.verdict} {_FIELD_NAMES}"))
     return [Finding(topic=topic, embryo=whose, text=text) for topic, whose, text in found]
+
+
+def _pattern_in_view(embryo: Embryo) -> str:
+    """The edge of a field of view would pass for polar order."""
+    unseen, times = embryo.modes.unseen, embryo.modes.times
+    hidden = 0.0 if unseen is None else float((1 - unseen[:, 3]) / 2 @ (unseen[:, 5] - unseen[:, 4]) / np.ptp(times))
+    if hidden < _HIDDEN:
+        return _pattern(embryo)
+    return (
+        f"About {percent(min(hidden, 1))} of the surface was out of view, so no pattern of the whole embryo is stated: "
+        "its polar and nematic order would be those of the view. The maps show the density where cells were seen."
+    )
 
 
 def _attributed(text: str, embryo: Embryo) -> str:

@@ -121,7 +121,7 @@ def aligned_like(cells: Cells, modes: Modes) -> Cells:
 
 
 def _match_warnings(pair: Pair, matches: list[Match]) -> list[str]:
-    (own, other), best, warnings = pair.names, matches[0], []
+    (own, other), best, warnings = pair.names, matches[0], list[str]()
     if best.distance > _POOR:
         warnings.append(
             Notice.of(

@@ -28,7 +28,7 @@ def conservation_of(embryos: Iterable[Modes], chosen: LearnParameters) -> str:
 def brought_together(given: Iterable[Modes], chosen: LearnParameters) -> tuple[list[Modes], list[str]]:
     """The embryos up to degree `learn_l_max`, or as far as all reach, and warnings about how they differ."""
     originals = list(given) if isinstance(given, Iterable) else []
-    embryos, warnings = comparable(originals), []
+    embryos, warnings = comparable(originals), list[str]()
     shared, radii = embryos[0].l_max, [modes.radius for modes in embryos]
     l_max = chosen.learn_l_max or shared
     most = MAX_QUADRATIC_DEGREE if chosen.method == "quadratic" else MAX_LEARNED_DEGREE

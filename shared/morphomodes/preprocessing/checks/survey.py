@@ -47,11 +47,9 @@ def _of_view(
     arriving, vanishing = loose_ends(placed.rows, events)
     parts = [*view.view_lost(placed, quality, surface, vanishing), *view.view_late(placed, surface, arriving)]
     if parts:
-        near = np.isin(
-            np.arange(len(placed.rows.times))[:, None] + [-1, 0, 1],
-            [f for p in parts for f in p.notice.check["frames"]],
-        )
-        arriving, vanishing = (mask & ~near.any(axis=1)[placed.rows.frame] for mask in (arriving, vanishing))
+        named = np.concatenate([part.notice.check["frames"] for part in parts])
+        away = ~np.isin(placed.rows.frame, np.add.outer(named, [-1, 0, 1]))
+        arriving, vanishing = arriving & away, vanishing & away
     for plane in find_planes(placed, arriving | vanishing):
         parts += view.field_of_view(plane, surface, units.length)
     found, caps = [part.notice for part in parts], [cap for part in parts for cap in part.caps]

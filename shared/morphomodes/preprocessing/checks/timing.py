@@ -17,14 +17,18 @@ _ONWARD = 0.3  # a cosine
 
 def interval_changes(placed: Placed, time_unit: str) -> Iterator[Notice]:
     rows = placed.rows
-    for step, size in sorted(_changes(_paces(placed), rows.clock, placed.strides.counts)[:3]):
+    changes = _changes(_paces(placed), rows.clock, placed.strides.counts)[:3]
+    for step, size in sorted(changes):
+        passing = any(abs(step - other) <= 2 * _SIDE and size * back < 0 for other, back in changes)
         factor, frame = float(np.exp(size)), step - 1
         yield Notice.of(
             "interval-changes",
-            "serious",
+            "caution" if passing else "serious",
             f"From frame {frame} on (t = {rows.times[frame]:g} {time_unit}), all cells at once move about "
             f"{factor:.2g} times as fast. The frame interval seems to change there, and the file's times do not say "
-            "so. Give each frame its true time, or analyse each side alone with `first_frame` and `last_frame`.",
+            "so. Give each frame its true time, or analyse each side alone with `first_frame` and `last_frame`."
+            + " The change lasts only a few frames, so it may also be a wave of divisions."
+            * passing,
             frames=[frame],
             evidence={"factor": factor},
         )
@@ -69,7 +73,7 @@ def _changes(paces: Floats, clock: Floats, counts: Ints) -> list[tuple[int, floa
     found, irregular, elapsed = [], _irregularity(paces), np.diff(clock, prepend=np.nan)
     leaps = np.abs(np.diff(paces, prepend=np.nan))
     leaps = np.where(np.abs(np.diff(paces, 2, prepend=paces[0], append=paces[-1])) > _LEAST_STEP / 2, leaps, 0)
-    for step in np.flatnonzero(leaps[3:-1] > _LEAST_STEP / 3) + 3:
+    for step in (np.flatnonzero(leaps[3:-1] > _LEAST_STEP / 3) + 3).tolist():
         near = np.arange(max(step - _SIDE, 1), min(step + _SIDE, len(paces)))
         if len(near) < 7 or counts[near].min() < _FEWEST or np.ptp(elapsed[near]) > 0.2 * elapsed[near].min():
             continue

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from morphomodes.core.arrays import Bools, Floats
+from morphomodes.core.arrays import Bools, Floats, Ints
 from morphomodes.core.notices import Notice
 from morphomodes.data.frame_counts import is_bridged, lost_runs, usual_counts
 from morphomodes.data.quality import Quality
@@ -57,11 +57,11 @@ def view_lost(placed: Placed, quality: Quality, surface: Surface, vanishing: Boo
     caps, places, frames = [], [], [frame for run in runs for frame in run]
     for run in runs:
         gone = np.concatenate([rows.in_frame(frame) for frame in range(max(run[0] - 2, 0), run[0] + 1)])
-        seen = rows.in_frame(run[int(rows.counts[run].argmin())])
+        seen = rows.in_frame(_emptiest(run, rows.counts))
         if side := empty_side(placed.directions[seen], placed.directions[gone[vanishing[gone]]]):
             caps.append(np.r_[side[0], side[1], _span(rows.times, run)])
             places.append(surface.positions(side[0], rows.times[run[0]]))
-    share = max(1 - rows.counts[run].min() / rows.counts[run[0] - 1] for run in runs)
+    share = max(1 - rows.counts[_emptiest(run, rows.counts)] / rows.counts[run[0] - 1] for run in runs)
     left = lost_runs(quality.counts)
     bridged = all(is_bridged(run, len(quality.counts)) for run in left)
     outcome = (
@@ -102,6 +102,12 @@ def view_late(placed: Placed, surface: Surface, arriving: Bools) -> Iterator[Uns
             evidence={"share": shares[frame]},
         )
         yield Unseen(notice, [np.r_[side[0], side[1], _span(rows.times, range(frame))]])
+
+
+def _emptiest(run: range, counts: Ints) -> int:
+    """If the cells never return, only their sudden fall counts, and not what follows."""
+    frames = run if run.stop < len(counts) else run[:2]
+    return frames[int(counts[frames].argmin())]
 
 
 def _span(times: Floats, run: range) -> Floats:
