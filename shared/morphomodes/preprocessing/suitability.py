@@ -84,7 +84,8 @@ def no_shell(
     """The refusal of cells that no sphere suits, and no other shape that was tried."""
     if squash is not None:
         return DataError(
-            f"The data is flat, but lies on a sphere if z is in other units than x and y: {squash.advice()}"
+            f"The data is flat, not spherical: {flat}. It does lie on a sphere if z is in other units than x and y. "
+            f"If so, {squash.advice()}"
         )
     if is_solid(positions, rows):
         return DataError(f"The cells form a solid mass, not a shell. {ADVICE}")

@@ -82,7 +82,7 @@ def find_squash(positions: Floats, rows: Rows, ranks: Ints) -> Squash | None:
         trials = [fit, *_trials(points, np.array(sizes), factors[1:])]
         factor, fit = max(zip(factors.tolist(), trials, strict=True), key=lambda pair: pair[1].score)
     gain = fit.score - plain.score
-    if not _ODD < max(factor, 1 / factor) < _MOST or gain * max(sizes) < _CLEAR or not _is_sphere(fit, gain):
+    if not _ODD < max(factor, 1 / factor) < _MOST or gain * max(sizes) < _CLEAR or not _is_sphere(fit, gain, factor):
         return None
     centres = np.column_stack([np.interp(rows.clock, rows.clock[frames], x) for x in fit.spheres[:, :3].T])
     axes = np.diag([1, 1, 1 / factor])
@@ -112,14 +112,15 @@ def _trials(points: Floats, sizes: Ints, factors: Floats) -> list[_Trial]:
     return trials
 
 
-def _is_sphere(fit: _Trial, gain: float) -> bool:
+def _is_sphere(fit: _Trial, gain: float, factor: float) -> bool:
     """Whether the cells then form a shell, and another ellipsoid would add little to what the factor gained."""
     scatter = max(1.4826 * float(np.median(np.abs(fit.misses))), 1e-3)
     misses, (x, y, z) = fit.misses.clip(-3 * scatter, 3 * scatter), fit.rays.T
     design = np.column_stack([x**0, x, y, z, x * y, x * z, y * z, x * x - y * y])
     left = misses - design @ np.linalg.lstsq(design, misses)[0]
     further = np.log((misses.std() + 1e-3) / (left.std() + 1e-3))
-    return bool(scatter < _THICKEST and lengths(fit.rays.mean(axis=0)) < 1 - _SPECK and further < 0.4 * gain)
+    thin = scatter < _THICKEST / (1 if factor < 4 else 2)  # any slab makes a thick ball, if it is stretched enough
+    return bool(thin and lengths(fit.rays.mean(axis=0)) < 1 - _SPECK and further < 0.4 * gain)
 
 
 def _step_ratio(

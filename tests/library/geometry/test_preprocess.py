@@ -179,7 +179,7 @@ def test_the_first_frames_centre_of_mass_or_a_given_axis_goes_to_z():
 
 
 def test_an_ill_defined_pole_is_reported_until_an_axis_is_given():
-    tracks = as_tracks(turning())
+    tracks = as_tracks(turning(rate=0))
     assert "pole is ill-defined" in mm.preprocess(tracks).warnings[0]
     assert mm.preprocess(tracks, pole_axis=(0, 0, -1)).warnings == ()
 
@@ -281,7 +281,8 @@ def test_a_frame_in_which_all_tracks_jump_is_cut_and_named(fault):
         positions[25:] = (positions[25:] - centre) @ Rotation.from_rotvec([0, 0, 0.4]).as_matrix().T + centre
     cells = prepared(positions)
     assert velocity_error(cells) < 2 * velocity_error(prepared(turning()))
-    assert any("jump at once in 1 of 40 frames, first in frame 25" in warning for warning in cells.warnings)
+    named = {check["code"]: check["frames"] for check in cells.provenance["checks"] if check["frames"]}
+    assert named == {"tracks-jump" if fault == "new ids" else "sudden-turn": [25]}
 
 
 def test_noise_over_one_short_interval_is_no_jump():

@@ -89,7 +89,7 @@ def test_the_smallest_data_set_runs_with_a_warning():
 
 
 def test_a_real_slab_is_refused():
-    with pytest.raises(mm.DataError, match="flat, not spherical"):
+    with pytest.raises(mm.DataError, match=r"flat, not spherical.*No other hollow shape"):
         mm.preprocess(mm.read_tracks(outside("data/exports/imaris-flat-slab.csv")))
 
 
