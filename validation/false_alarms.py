@@ -10,7 +10,7 @@ import numpy as np
 import morphomodes as mm
 from validation import page
 
-FIRST_SEED, EMBRYOS, MOST = 7000, 100, 5
+FIRST_SEED, EMBRYOS, MOST = 8000, 100, 5
 ACCIDENTS = {
     *("sudden-turn", "steady-turn", "z-scale", "interval-changes", "frames-skipped", "twins", "still-layer"),
     *("field-of-view", "view-lost", "fading", "tracks-jump"),

@@ -12,7 +12,7 @@ from morphomodes.preprocessing.rows import Rows, lengths, spans, spread_over
 
 _SAMPLED_FRAMES, _ASKED, _NEIGHBOUR = 6, 1500, 6
 _REACHES = 0.03, 0.06, 0.12, 0.2  # of the distance to that neighbour
-_LEAST_SHARE, _CLEAR = 0.01, 3.5  # of the cells, and standard errors
+_LEAST_SHARE, _CLEAR = 0.01, 4.5  # of the cells, and standard errors
 _LAG, _TOGETHER = 5, 0.8
 
 

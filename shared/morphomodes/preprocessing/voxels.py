@@ -12,7 +12,7 @@ from morphomodes.sphere.surface import Surface
 
 _FRAMES, _CELLS = 6, 400
 _FIRST_TRIED = np.array([1, 1 / 3, 1 / 1.06, 1.06, 1.6, 3, 6])
-_ODD, _MOST = 1.07, 24.0  # factors
+_ODD, _MOST = 1.07, 11.0  # factors. Beyond the second, a real slab can pass for a sphere.
 _CLEAR = 12.0  # a gain in the log of the likelihood, with each cell counted once
 _THICKEST, _SPECK = 0.24, 0.04  # the scatter of a shell over its radius, and the share of the sphere that it covers
 _LAG, _PAIRS, _FEWEST_PAIRS = 5, 20_000, 300

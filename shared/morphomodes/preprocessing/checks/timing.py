@@ -11,7 +11,11 @@ from morphomodes.preprocessing.checks.wording import frames_named
 from morphomodes.preprocessing.placing import Placed
 
 _SIDE, _FEWEST = 5, 25  # frames, and steps into each
-_LEAST_STEP, _LEAST_LEAP, _CLEAR = np.log(1.3), np.log(1.6), 5.0  # the last is in standard errors
+_LEAST_STEP, _LEAST_LEAP, _CLEAR = (
+    np.log(1.3),
+    np.log(1.6),
+    7.0,
+)  # the last is in standard errors, which few frames estimate
 _ONWARD = 0.3  # a cosine
 
 
