@@ -76,6 +76,8 @@ class StoredModes:
         return symmetry.events_of(part.replace(replicates=halves), whole)
 
     def signal_drift(self, chosen: SignalDriftParameters) -> pl.DataFrame:
+        if not self.outline.provenance.get("signals"):
+            return pl.DataFrame(schema=signals.COLUMNS)
         frames, l_max = self._frames(chosen), min(chosen.l_max or self.outline.l_max, signals.HIGHEST_DEGREE)
         names = ("values", "raw", "raw_replicates") if "raw" in self._series else _MEASURED
         share = replace(self.outline.layout, l_max=l_max).size / self.outline.layout.size

@@ -22,6 +22,7 @@ from morphomodes.sphere.rotation import turned_series
 
 LEVEL = 0.02
 HIGHEST_DEGREE = 6
+COLUMNS = pl.Schema({"signal": str, "speed": float, "speed_error": float, "p": float, "found": bool})
 _TURNS, _PERIODS = 999, 12
 _CLEAR = 3.0  # standard errors
 
@@ -57,7 +58,7 @@ def signal_drift(modes: Modes, parameters: SignalDriftParameters | None = None, 
         )
         clear = bool(p <= LEVEL / len(signals) and abs(found[0]) > _CLEAR * (error or 0))
         rows.append({"signal": column, "speed": float(found[0]), "speed_error": error, "p": float(p), "found": clear})
-    return pl.DataFrame(rows, schema_overrides={"speed_error": pl.Float64})
+    return pl.DataFrame(rows, COLUMNS)
 
 
 def _unsmoothed(modes: Modes) -> Floats:

@@ -13,7 +13,8 @@ from morphomodes.preprocessing.rows import spans
 
 _BY_DEPTH = {2: ("outer", "inner"), 3: ("outer", "middle", "inner")}
 _BINS, _BLUR = 200, 4.0
-_VALLEY = 0.35  # between two layers, cells are at most this dense beside the lesser
+DISTINCT, LIKELY = 0.35, 0.65
+"""Between two layers, cells are at most this dense beside the lesser: in the end, and before the layers are fitted."""
 _LEAST_SHARE, _FEWEST_CELLS, _LEAST_GAP = 0.05, 20, 0.01  # of a layer; the gap is a share of the radius
 _FRAMES_AROUND = 5
 
@@ -36,14 +37,14 @@ def named_layers(table: pl.DataFrame) -> Layers | None:
     return Layers(tuple(names.unique().sort()), (names.rank("dense") - 1).to_numpy().astype(np.int8))
 
 
-def boundaries(depths: Floats, frames: int, radius: float) -> Floats:
+def boundaries(depths: Floats, frames: int, radius: float, valley: float) -> Floats:
     """The depths between distinct layers, from those of the cells in some frames. Empty if there is only one."""
     low, high = np.quantile(depths, [0.025, 0.975])
     if high - low < _LEAST_GAP * radius:
         return np.empty(0)
     counts, edges = np.histogram(depths, _BINS, (low - (high - low) / 2, high + (high - low) / 2))
     density = gaussian_filter1d(counts.astype(float), _BLUR)
-    peaks = find_peaks(density, prominence=(1 - _VALLEY) * density)[0]
+    peaks = find_peaks(density, prominence=(1 - valley) * density)[0]
     least = max(_LEAST_SHARE * len(depths), _FEWEST_CELLS * frames)
     while len(peaks) > 1:
         valleys = [a + int(np.median(np.flatnonzero(density[a:b] == density[a:b].min()))) for a, b in pairwise(peaks)]

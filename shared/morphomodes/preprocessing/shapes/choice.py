@@ -15,6 +15,7 @@ _DEGREES = {"sphere": [SPHERE], "ellipsoid": [ELLIPSOID], "free": [4, 6], "auto"
 _CLEAR = 3.0  # standard errors
 _NEARER, _SLIGHT = 0.1, 0.002  # a richer shape saves at least these shares of the mean distance, and of the radius
 _THIN = 0.04  # of the radius, or of the cloud: a sphere that fits this well is a sure start for an ellipsoid
+_CAP = 0.5
 _LONGEST = 8.0  # over the shortest axis
 
 
@@ -60,18 +61,43 @@ class Chooser:
         return Freedom(drift=0) if self.held or self.chosen.centring == "fixed" else Freedom()
 
     def tuned(self, fit: Fit) -> Fit:
-        """As stiff as the cells allow. Under a small patch of them, the surface rests unless it plainly moves."""
-        open_axes = ["bumps"] * (fit.degree > ELLIPSOID) + ["change"] + ["drift"] * bool(self._usual.drift)
+        """As stiff as the cells allow.
+
+        Cells that spread show one part of the embryo after another, which a surface that slid and deformed under them
+        would fit as well as the true one. So its shape, place and size are kept unless they plainly change.
+        """
+        open_axes = ["bumps"] * (fit.degree > ELLIPSOID) + ["growth"] + ["drift"] * bool(self._usual.drift)
+        fit = replace(fit, freedom=fit.freedom._replace(even=False))
+        fit = self._stiffened(fit, ["change"] * (fit.degree > SPHERE) + open_axes)
+        if fit.degree > SPHERE and fit.freedom.change:
+            kept = self._stiffened(replace(fit, freedom=fit.freedom._replace(change=0)), open_axes)
+            fit = self._unless_worse(kept, fit, max(fit.doubt, _NEARER * fit.scatter / 2))
+        if fit.freedom.growth and fit.one_sidedness.max() > _CAP:  # a larger surface, further back, fits a cap as well
+            even = replace(fit, freedom=fit.freedom._replace(even=True, growth=5)).settled(held=self.held)
+            fit = self._unless_worse(even, fit, max(fit.doubt, _NEARER * fit.scatter / 2))
+        if fit.doubt < _SLIGHT * fit.size:
+            return fit
+        still = replace(fit, freedom=fit.freedom._replace(drift=0, growth=0, change=0)).settled(held=self.held)
+        return self._unless_worse(still, fit, fit.doubt)
+
+    def _stiffened(self, fit: Fit, open_axes: list[str]) -> Fit:
         fit = fit.settled(held=self.held)
         for _ in range(3):
             if (stiffened := fit.stiffened(open_axes, held=self.held)).freedom == fit.freedom:
                 break
             fit = stiffened.settled(held=self.held)
-        if fit.doubt < _SLIGHT * fit.size:
-            return fit
-        still = replace(fit, freedom=fit.freedom._replace(drift=0, change=0)).settled(held=self.held)
-        losses, rival = (each.hidden_losses(each.freedom, held=self.held) for each in (fit, still))
-        return fit if clearly_less(losses, rival, 1, fit.doubt) or not _is_sound(still) else still
+        return fit
+
+    def _unless_worse(self, stiff: Fit, supple: Fit, margin: float) -> Fit:
+        losses, rival = (each.hidden_losses(each.freedom, held=self.held) for each in (supple, stiff))
+        return supple if clearly_less(losses, rival, 1, margin) or not _is_sound(stiff) else stiff
+
+    def between_layers(self, fit: Fit) -> Fit | None:
+        """A richer shape, if the cells lie far from this one. Layers would hide its gain, and blur without it."""
+        if fit.degree > ELLIPSOID or fit.scatter < _THIN * fit.size or self.chosen.surface not in ("auto", "free"):
+            return None
+        richer = replace(fit.raised(4), freedom=fit.freedom._replace(change=0, bumps=3)).settled(held=self.held)
+        return richer if _is_sound(richer) else None
 
     def _best_of(self, starts: list[Fit]) -> Fit:
         if self.held:

@@ -13,7 +13,7 @@ from morphomodes.core.compilation import one_blas_thread
 from morphomodes.data.quality import SurfaceKind
 from morphomodes.data.splines import Splines
 from morphomodes.parameters.preprocessing import PreprocessParameters
-from morphomodes.preprocessing.layers import Layers, boundaries, layers_by_depth, named_layers
+from morphomodes.preprocessing.layers import DISTINCT, LIKELY, Layers, boundaries, layers_by_depth, named_layers
 from morphomodes.preprocessing.rows import Rows, lengths, slices, spread_over
 from morphomodes.preprocessing.shapes import stage
 from morphomodes.preprocessing.shapes.choice import Chooser
@@ -101,14 +101,18 @@ class _Finder:
         offsets = np.searchsorted(frame, np.arange(len(origins) + 1))
         return place((self.positions[some] - origins[frame]) / self.unit, offsets, self.design @ fit.numbers)
 
-    def layers(self, fit: Fit, origins: Floats) -> Layers | None:
-        between = boundaries(-fit.placed.outside, len(fit.cloud.splines), float(fit.semi_axes.mean()))
-        if not len(between):
+    def layers(self, fit: Fit | None, origins: Floats, valley: float) -> Layers | None:
+        """A layer may keep its distance from the surface, or be a smaller copy of it."""
+        if fit is None:
             return None
-        depths = np.empty(len(self.positions))
-        for some in (self.rows.by_frame[part] for part in slices(len(depths))):
-            depths[some] = -self.placed(fit, origins, some).outside
-        return layers_by_depth(depths, self.rows.begins, between)
+        for scaled in (False, True):
+            depths = fit.placed.depths(fit.size if scaled else None)
+            if len(between := boundaries(depths, len(fit.cloud.splines), float(fit.semi_axes.mean()), valley)):
+                depths = np.empty(len(self.positions))
+                for some in (self.rows.by_frame[part] for part in slices(len(depths))):
+                    depths[some] = self.placed(fit, origins, some).depths(fit.size if scaled else None)
+                return layers_by_depth(depths, self.rows.begins, between)
+        return None
 
     def surface(self, fit: Fit, origins: Floats) -> Surface:
         clock, numbers = self.rows.clock, self.design @ fit.numbers
@@ -130,10 +134,12 @@ def find_surface(
         return Found("sphere", None, layers, False, solid)
     finder = _Finder(positions, rows, ranks, chosen)
     origins = finder.origins()
-    fit = finder.chooser(origins, layers, spheres).simplest()
-    if layers is None and chosen.layers == "auto" and (layers := finder.layers(fit, origins)):
-        fit = finder.chooser(origins, layers, spheres).simplest()
-        layers = finder.layers(fit, origins) or layers
+    fit = (chooser := finder.chooser(origins, layers, spheres)).simplest()
+    if layers is None and chosen.layers == "auto":
+        likely = finder.layers(fit, origins, LIKELY) or finder.layers(chooser.between_layers(fit), origins, LIKELY)
+        layered = None if likely is None else finder.chooser(origins, likely, spheres).simplest()
+        if likely and layered and (layers := finder.layers(layered, origins, DISTINCT)):
+            fit = layered if layers.names == likely.names else finder.chooser(origins, layers, spheres).simplest()
     if fit.degree == SPHERE and _own_spheres_serve(fit, spheres, chosen):
         return Found("sphere", None, layers, False, solid)
     origins = finder.origins((fit, origins))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import pairwise
 from math import isqrt
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -31,13 +31,16 @@ _AROUND = 0.8  # the mean direction is shorter than this if the cells, over time
 
 
 class Freedom(NamedTuple):
-    """Indices into `_SIZES`."""
+    """Each number is an index into `_SIZES`."""
 
     drift: int = 3
     """How far the centre moves over the recording."""
+    growth: int = 3
     change: int = 3
-    """How much the size and the shape change."""
+    """Of the shape."""
     bumps: int = 4
+    even: bool = False
+    """Whether it grows at one rate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,10 +99,10 @@ class Fit:
         return max(1.4826 * float(np.median(np.abs(self.residuals))), _EXACT)
 
     @cached_property
-    def one_sidedness(self) -> float:
-        """From 0, if the cells of each frame surround the centre, to 1 if they are a speck on the surface."""
+    def one_sidedness(self) -> Floats:
+        """For each sampled frame: from 0, if the cells surround the centre, to 1 if they are a speck on the surface."""
         sums = np.add.reduceat(self.placed.directions, self.cloud.sample.offsets[:-1])
-        return float(np.linalg.norm(sums, axis=1).sum() / len(self.cloud.points))
+        return np.asarray(np.linalg.norm(sums, axis=1) / np.diff(self.cloud.sample.offsets))
 
     @property
     def size(self) -> float:
@@ -109,7 +112,9 @@ class Fit:
     @property
     def doubt(self) -> float:
         """The gain in mean distance that says nothing of the embryo, since a small patch of tissue bends on its own."""
-        return _PATCH * self.one_sidedness**4 * self.size
+        return (
+            _PATCH * float(np.average(self.one_sidedness, weights=np.diff(self.cloud.sample.offsets))) ** 4 * self.size
+        )
 
     @property
     def is_hollow(self) -> bool:
@@ -154,10 +159,10 @@ class Fit:
             moved = np.einsum("nk,nk->n", fit._slopes, (fit.cloud.splines @ step)[fit.cloud.sample.slot])
             count = fit.numbers.shape[1]
             # No axis may shrink to nothing in one step, and no height may reach the centre.
-            largest = max(
-                np.abs(step[:, SIZE : min(count, 9)]).max() / fit.semi_axes.min(),
-                np.abs(step[:, 9:count]).max(initial=0),
-            )
+            sizes, stretches = (np.abs(step[:, :count][:, part]).max(initial=0) for part in (SIZE, STRETCHES))
+            shortest = np.min(fit.semi_axes[:, 0] / fit.semi_axes.mean(axis=1))
+            heights = np.abs(step[:, :count][:, HEIGHTS]).max(initial=0)
+            largest = max(sizes / fit.numbers[:, SIZE].min(), stretches / shortest, heights)
             step /= max(1, largest / _LONGEST_STEP)
             trial = replace(fit, numbers=fit.numbers + step[:, :count], offsets=fit.offsets + step[:, count:])
             if np.linalg.eigvalsh(axes_of(trial.numbers)).min() <= 0.02:
@@ -179,7 +184,7 @@ class Fit:
         """With each of these parts of its freedom the least that hidden families cannot tell from the best."""
         freedom, losses = self.freedom, cache(lambda each: self.hidden_losses(each, held=held))
         for axis in open_axes:
-            trials = [freedom._replace(**{axis: size}) for size in range(len(_SIZES))]
+            trials = [freedom._replace(**dict[str, Any]({axis: size})) for size in range(len(_SIZES))]
             best = losses(min(trials, key=lambda each: losses(each).sum()))
             freedom = next(each for each in trials if not clearly_less(best, losses(each), 1, 0))
         return replace(self, freedom=freedom)
@@ -193,12 +198,15 @@ def clearly_less(losses: Floats, rival: Floats, errors: float, margin: float) ->
 
 def _prior(splines: int, count: int, degree: int, freedom: Freedom) -> Floats:
     """The precision of all numbers and offsets, spline by spline."""
-    shape, resting, changing = (degree + 1) ** 2, np.zeros(count), np.full(count, _SIZES[freedom.change] ** -2)
+    shape, resting, changing = (degree + 1) ** 2, np.zeros(count), np.full(count, _SIZES[freedom.growth] ** -2)
     roughness = (laplacian(degree)[HEIGHTS] / 12) ** 2
     changing[CENTRE] = _SIZES[freedom.drift] ** -2
+    changing[SIZE + 1 : shape] = _SIZES[freedom.change] ** -2
     changing[:shape][HEIGHTS] *= roughness
     resting[:shape][STRETCHES] = _USUAL_STRETCH**-2
     resting[:shape][HEIGHTS] = roughness / _SIZES[freedom.bumps] ** 2
     slopes, bends = (np.diff(np.eye(splines), order, axis=0) for order in (1, 2))
     in_time = (splines - 3) * (slopes.T @ slopes + bends.T @ bends)
-    return np.asarray(np.kron(np.eye(splines) / splines, np.diag(resting)) + np.kron(in_time, np.diag(changing)))
+    prior: Floats = np.kron(np.eye(splines) / splines, np.diag(resting)) + np.kron(in_time, np.diag(changing))
+    prior[SIZE::count, SIZE::count] += freedom.even * (splines - 3) ** 3 * bends.T @ bends / _SIZES[1] ** 2
+    return prior

@@ -1,7 +1,7 @@
-"""A shape as numbers: `x = centre + A m (1 + h(m))` for unit vectors `m`, with a symmetric `A`.
+"""A shape as numbers: `x = centre + A m (1 + h(m))` for unit vectors `m`, where `A = size (1 + stretch)` is symmetric.
 
-In order, they are the centre (3), the size and the five stretches that make `A`, and the harmonics of `h` from degree
-3 on. So a shape of degree l has `(l + 1)^2`: 4 for a sphere, and 9 for an ellipsoid.
+In order, they are the centre (3), the size, five for the stretch, and the harmonics of `h` from degree 3 on. So an
+embryo that only grows changes one of them, and a shape of degree l has `(l + 1)^2`: 4 for a sphere, 9 for an ellipsoid.
 """
 
 from math import isqrt
@@ -19,12 +19,13 @@ CENTRE, SIZE, STRETCHES, HEIGHTS = slice(0, 3), 3, slice(4, 9), slice(9, None)
 
 _UPPER = np.triu(np.ones((3, 3), bool), 1)
 _SHEARS = [np.outer(a, b) + np.outer(b, a) for a, b in np.eye(3)[np.argwhere(_UPPER)]]
-_BASIS = np.array([np.eye(3), np.diag([1, -1, 0]), np.diag([1, 1, -2]) / np.sqrt(3), *_SHEARS])
+_BASIS = np.array([np.diag([1, -1, 0]), np.diag([1, 1, -2]) / np.sqrt(3), *_SHEARS])
 
 
 def axes_of(numbers: Floats) -> Floats:
     """`A` (..., 3, 3)."""
-    return np.tensordot(padded(numbers[..., :9], 9)[..., SIZE:], _BASIS, 1)
+    stretch = np.tensordot(padded(numbers[..., :9], 9)[..., STRETCHES], _BASIS, 1)
+    return np.asarray(numbers[..., SIZE, None, None] * (np.eye(3) + stretch))
 
 
 def heights_of(numbers: Floats) -> Floats:
@@ -32,11 +33,10 @@ def heights_of(numbers: Floats) -> Floats:
     return np.asarray(numbers * (np.arange(numbers.shape[-1]) >= HEIGHTS.start))
 
 
-def ellipsoid(centres: Floats, axes: Floats) -> Floats:
-    """The numbers (..., 9)."""
-    return np.concatenate(
-        [centres, np.tensordot(axes, _BASIS, ((-2, -1), (1, 2))) / np.sum(_BASIS**2, axis=(1, 2))], -1
-    )
+def ellipsoid(centre: Floats, axes: Floats) -> Floats:
+    """Its nine numbers."""
+    size = max(np.trace(axes) / 3, 1e-12)
+    return np.concatenate([centre, [size], np.tensordot(_BASIS, axes / size) / 2])
 
 
 class Placed(NamedTuple):
@@ -49,13 +49,19 @@ class Placed(NamedTuple):
     """`1 + h`."""
     reaches: Floats
     """How far the surface there moves out if `h` grows by 1."""
+    sizes: Floats
     outside: Floats
     """The distance from the surface, along its normal."""
+
+    def depths(self, radius: float | None = None) -> Floats:
+        """Under the surface along its normal, or as a share of the way to the centre, times this `radius`."""
+        return -self.outside if radius is None else -self.outside * radius / (self.reaches * self.heights)
 
     def slopes(self, count: int) -> Floats:
         """(points, count): how far the surface moves out under each point, with each of the shape's numbers."""
         products = (self.normals[:, :, None] * self.directions[:, None, :]).reshape(-1, 9)
-        parts = [self.normals, products @ _BASIS.reshape(-1, 9).T * self.heights[:, None]]
+        parts = [self.normals, (self.reaches * self.heights / self.sizes)[:, None]]
+        parts.append(products @ _BASIS.reshape(-1, 9).T * (self.heights * self.sizes)[:, None])
         if count > HEIGHTS.start:
             parts.append((scalar_harmonics(self.directions, isqrt(count) - 1)[HEIGHTS] * self.reaches).T)
         return np.hstack(parts)[:, :count]
@@ -63,9 +69,9 @@ class Placed(NamedTuple):
 
 def place(points: Floats, offsets: Ints, numbers: Floats) -> Placed:
     """The points from `offsets[i]` to `offsets[i + 1]` belong to the shape `numbers[i]`."""
-    sizes = np.diff(offsets)
-    inverses = np.repeat(np.linalg.inv(axes_of(numbers)), sizes, axis=0)
-    rays = np.einsum("nij,nj->ni", inverses, points - np.repeat(numbers[:, CENTRE], sizes, axis=0))
+    counts = np.diff(offsets)
+    inverses = np.repeat(np.linalg.inv(axes_of(numbers)), counts, axis=0)
+    rays = np.einsum("nij,nj->ni", inverses, points - np.repeat(numbers[:, CENTRE], counts, axis=0))
     shares = np.maximum(lengths(rays), 1e-12)
     directions = np.where(shares[:, None] > 1e-12, rays / shares[:, None], [0.0, 0.0, 1.0])
     heights, uphill = np.ones(len(points)), directions
@@ -75,4 +81,11 @@ def place(points: Floats, offsets: Ints, numbers: Floats) -> Placed:
         uphill = directions - found[:, :3] / heights[:, None]
     normals = np.einsum("nij,nj->ni", inverses, uphill)
     reaches = 1 / lengths(normals)
-    return Placed(directions, normals * reaches[:, None], heights, reaches, (shares - heights) * reaches)
+    return Placed(
+        directions,
+        normals * reaches[:, None],
+        heights,
+        reaches,
+        np.repeat(numbers[:, SIZE], counts),
+        (shares - heights) * reaches,
+    )
