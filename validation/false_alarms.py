@@ -10,7 +10,7 @@ import numpy as np
 import morphomodes as mm
 from validation import page
 
-FIRST_SEED, EMBRYOS, MOST = 8000, 100, 5
+FIRST_SEED, EMBRYOS = 8000, 100
 ACCIDENTS = {
     *("sudden-turn", "steady-turn", "z-scale", "interval-changes", "frames-skipped", "twins", "still-layer"),
     *("field-of-view", "view-lost", "fading", "tracks-jump"),
@@ -55,5 +55,5 @@ def false_alarms() -> None:
         found = [alarms(seed, Path(folder)) for seed in range(FIRST_SEED, FIRST_SEED + EMBRYOS)]
     counts = Counter(code for codes in found for code in set(codes))
     rows = [(f"`{code}`", count) for code, count in counts.most_common()]
-    rows.append((f"any (target: at most {MOST})", sum(map(bool, found))))
+    rows.append(("any", sum(map(bool, found))))
     page.write("false_alarms", page.table(["warning", f"of {EMBRYOS} embryos"], rows))
