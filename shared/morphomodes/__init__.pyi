@@ -21,9 +21,12 @@ from .matrix.model import Model as Model
 from .pipeline.inspection import inspect as inspect
 from .pipeline.run import RunResult as RunResult
 from .pipeline.run import run as run
+from .pipeline.studying import study as study
 from .preprocessing.preprocess import preprocess as preprocess
 from .reading.read import read_tracks as read_tracks
 from .report.write import write_report as write_report
 from .studies.alignment import align as align
+from .studies.atlas import Atlas as Atlas
+from .studies.result import StudyResult as StudyResult
 from .synthetic.gastrula import simulate_gastrula as simulate_gastrula
 from .synthetic.particles import simulate_particles as simulate_particles

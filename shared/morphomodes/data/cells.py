@@ -106,24 +106,29 @@ class Cells:
     def of_layer(self, name: str) -> Self:
         """The cells of one layer, on the same chart and at their own mean depth. Frames without any are left out."""
         own = np.flatnonzero(self.layer == self.layers.index(checked_layer(name, self.layers)))
-        kept = np.bincount(self.frame[own], minlength=len(self.times)) > 0
-        parts: dict[str, Any] = {
-            key: None if (old := getattr(self, key)) is None else old[own] for key in _ARRAYS[1:] + _PER_CELL
-        }
-        parts["frame"] = (np.cumsum(kept) - 1).astype(np.int32)[self.frame[own]]
-        parts["columns"] = {key: column[own] for key, column in self.columns.items()}
-        if self.events is not None:
-            parts["events"] = within_layer(self.events[own], parts["frame"])
-        share, quality = 1.0, self.quality
-        if self.depth is not None and quality is not None and len(quality.radii) == len(self.times):
-            rays = self.surface.ray_lengths(self.directions[own], self.times[self.frame[own]])
-            share = 1 - float(np.mean(self.depth[own] / rays))
-            parts["depth"] = (self.depth[own] - (1 - share) * rays).astype(np.float32)
-            quality = dataclasses.replace(quality, radii=share * quality.radii).of_frames(kept)
-        named: dict[str, Any] = {"name": f"{self.name} ({name})".strip(), "layers": (), "layer": None, "warnings": ()}
-        return dataclasses.replace(
-            self, **parts | named, times=self.times[kept], radius=share * self.radius, quality=quality
+        layer = self._only(own, name=f"{self.name} ({name})".strip(), layers=(), layer=None, warnings=())
+        events = None if layer.events is None else within_layer(layer.events, layer.frame)
+        if layer.depth is None or layer.quality is None or len(layer.quality.radii) != len(layer.times):
+            return dataclasses.replace(layer, events=events)
+        rays = layer.surface.ray_lengths(layer.directions, layer.times[layer.frame])
+        share = 1 - float(np.mean(layer.depth / rays))
+        depth, quality = (
+            layer.depth - (1 - share) * rays,
+            dataclasses.replace(layer.quality, radii=share * layer.quality.radii),
         )
+        return dataclasses.replace(
+            layer, events=events, depth=depth.astype(np.float32), radius=share * layer.radius, quality=quality
+        )
+
+    def _only(self, rows: Ints, **changes: Any) -> Self:
+        kept, quality = np.bincount(self.frame[rows], minlength=len(self.times)) > 0, self.quality
+        parts: dict[str, Any] = {
+            key: None if (old := getattr(self, key)) is None else old[rows] for key in _ARRAYS[1:] + _PER_CELL
+        }
+        parts["frame"] = (np.cumsum(kept) - 1).astype(np.int32)[self.frame[rows]]
+        parts["columns"] = {key: column[rows] for key, column in self.columns.items()}
+        parts["quality"] = quality.of_frames(kept) if quality and len(quality.radii) == len(self.times) else quality
+        return dataclasses.replace(self, **parts | changes, times=self.times[kept])
 
     @property
     def births(self) -> Bools:
@@ -205,3 +210,9 @@ class Cells:
             facts["cover"] = f"{self.quality.cover.min():.0%} to {self.quality.cover.max():.0%} of the surface"
             facts["outliers"] = f"{self.quality.outliers.sum()} detections"
         return summary_html(f"{'Simulated cells' if self.simulated else 'Cells'} {self.name}", facts, self.warnings)
+
+
+def thinned(cells: Cells, most: int) -> Cells:
+    """Whole lineages with about `most` positions. Multiples of the golden ratio pick them evenly."""
+    share = most / len(cells.frame)
+    return cells if share >= 1 else cells._only(np.flatnonzero(cells.lineage * 0.6180339887498949 % 1 < share))

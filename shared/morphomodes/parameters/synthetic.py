@@ -33,6 +33,7 @@ class GastrulaParameters(Parameters):
     tissue_flow: Literal["gastrula", "stirring", "gathering", "none"] = Field(
         "gastrula", description="stirring is a steady swirl that keeps an even cover even. gathering converges too."
     )
+    convergence: float = Field(1.0, ge=0, le=3, description="A factor on the gastrula's convergence, as in a mutant.")
     wandering: float = Field(1.0, ge=0, le=5, description="A factor on the speed of each cell's own random motion.")
     layers: int = Field(1, ge=1, le=3, description="Layers at distinct depths, which slide against each other.")
     layer_labels: bool = Field(True, description="With several layers, name each cell's in a column called layer.")

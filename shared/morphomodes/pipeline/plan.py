@@ -70,6 +70,23 @@ def plan(embryos: int, chosen: PlanParameters) -> list[Step]:
     return [*datasets, *measured, *aligned, *model, *flow, Step("report", "report", ReportParameters, reported)]
 
 
+def study_steps() -> list[Step]:
+    """Those of each embryo of a study, whose flow is its own."""
+    dataset = Step("ingest", "dataset", DatasetParameters)
+    return [
+        dataset,
+        Step("coarsen", "modes", CoarsenParameters, {"dataset": [dataset]}),
+        Step("flow", "flow", FlowParameters, {"dataset": [dataset]}),
+    ]
+
+
+def study_files(groups: int) -> list[str]:
+    """The names that a study can take in its folder. Groups count from 1, the reference first."""
+    tables = [f"{name}.csv" for name in ("tests", "embryos", "curves", "maps", "measures-wide")]
+    each = [f"group-{number}-{name}" for number in range(1, groups + 1) for name in (MODES, FLOW)]
+    return [*tables, *each, "atlas.npz", SUMMARY, "report.html"]
+
+
 def weight(task: str) -> float:
     """Roughly where a run's time goes, so that its progress moves evenly."""
     return {"learn": 10.0, "report": 4.0, "flow": 2.0, "ingest": 2.0}.get(task, 0.5)

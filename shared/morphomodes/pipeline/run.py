@@ -80,7 +80,7 @@ def carry_out(
             inputs = {role: [outputs[each] / ROLES[role][1] for each in step.inputs[role]] for role in step.inputs}
             share = part(progress, done / total, (done := done + weight(step.task)) / total, f"{step.task}: ")
             work = Work("", step.parameters.part_of(chosen), inputs, {}, outputs[step], limits, device, share)
-            _take(step, work, originals.get(step))
+            take(step, work, originals.get(step))
         # The last work is the report's, whose inputs are the run's results.
         cells, modes, model, flow = work.cells(), work.modes(), next(iter(work.models()), None), work.flow()
         summary, files = json.loads((work.output / SUMMARY).read_bytes()), []
@@ -97,7 +97,7 @@ def carry_out(
     return RunResult(cells if several else cells[0], modes if several else modes[0], model, summary, files, flow)
 
 
-def _take(step: Step, work: Work, original: Path | None) -> None:
+def take(step: Step, work: Work, original: Path | None) -> None:
     work.progress("starting", 0.0)
     task = getattr(steps, step.task)
     if original is None:

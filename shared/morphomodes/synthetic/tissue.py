@@ -45,7 +45,7 @@ class Tissue:
         chosen, (x, y, z) = self.chosen, points.T
         flow = np.zeros(points.shape)
         if chosen.tissue_flow == "gastrula":
-            flow += _gastrulation(points if self.shape.round else unit_vectors(points), stage)
+            flow += _gastrulation(points if self.shape.round else unit_vectors(points), stage, chosen.convergence)
         if chosen.tissue_flow in ("stirring", "gathering"):
             # Along the contours of x z + y / 2, which has no divergence on any surface.
             flow += np.cross(self.shape.normals(points), np.column_stack([z, 0 * y + 0.5, x]))
@@ -116,14 +116,14 @@ class Tissue:
         return self.shape.nearest(divided)
 
 
-def _gastrulation(directions: Floats, stage: float) -> Floats:
+def _gastrulation(directions: Floats, stage: float, strength: float) -> Floats:
     _, y, z = directions.T
     zero = np.zeros(len(directions))
     # Dividing by about 1 + z thins the whole cap evenly; the rest of the denominator stops it at the vegetal pole.
     epiboly = 1.45 * _pulse(stage, 0.2, 0.13) * np.column_stack([zero, zero, -1 / (1.15 + z)])
     convergence = _pulse(stage, 0.68, 0.17) * np.column_stack([zero + 0.15, -1.15 * y, zero])
     extension = 0.6 * _pulse(stage, 0.6, 0.15) * np.cross(directions, np.column_stack([zero, z, y]))
-    return epiboly + convergence + extension
+    return epiboly + strength * convergence + extension
 
 
 def _pulse(stage: float, peak: float, width: float) -> float:

@@ -44,6 +44,15 @@ def open_sheets(path: Path, reading: Reading) -> dict[str, Table]:
     return tables
 
 
+def first_sheet(path: Path, reading: Reading) -> list[list[str]]:
+    """All its cells, as text."""
+    import fastexcel
+
+    _check_extent(path, reading)
+    sheet = fastexcel.read_excel(path.read_bytes()).load_sheet(0, header_row=None, skip_rows=0, dtypes="string")
+    return [[cell or "" for cell in row] for row in sheet.to_polars().rows()]
+
+
 def _statistics(sheets: list[str], chosen: list[str], reading: Reading) -> list[str]:
     """The further sheets that a signal is named after."""
     keys = [key_of(signal) for signal in reading.parameters.signals or ()] if chosen else []

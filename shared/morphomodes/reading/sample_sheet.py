@@ -1,0 +1,140 @@
+"""A sample sheet, as CSV or a workbook: one row for each embryo, with its file, its labels and its own options."""
+
+import csv
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from morphomodes.core.errors import FormatError, LimitError, MorphomodesError
+from morphomodes.core.progress import silent
+from morphomodes.parameters.base import Parameters
+from morphomodes.parameters.limits import Limits
+from morphomodes.parameters.reading import ReadParameters
+from morphomodes.parameters.run import DatasetParameters
+from morphomodes.parameters.study import MAX_EMBRYOS, Label
+from morphomodes.reading import text
+from morphomodes.reading.context import Reading, listed, unless_damaged
+from morphomodes.reading.tables import workbook
+
+MAX_BYTES = 2**22
+_OTHER_NAMES = {
+    "path": "file",
+    "filename": "file",
+    "file_name": "file",
+    "clutch": "batch",
+    "genotype": "group",
+    "condition": "group",
+    "embryo": "name",
+}
+_EMPTY = {"", "na", "n/a", "nan", "-"}
+
+
+class Sample(NamedTuple):
+    file: Path
+    label: Label
+    options: dict[str, Any]
+    """Of `DatasetParameters`."""
+
+
+class SampleSheet(NamedTuple):
+    samples: list[Sample]
+    ignored: list[str]
+    """The columns that are neither labels nor options, such as notes."""
+
+
+def read_sample_sheet(path: Path) -> SampleSheet:
+    """Paths are relative to the sheet. Its files need not exist."""
+    rows = [(number, row) for number, row in enumerate(_rows(path), 1) if any(row) and not row[0].startswith("#")]
+    start = next((index for index, (_, row) in enumerate(rows) if {"file", "group"} <= set(_keys(row))), None)
+    if start is None:
+        found = f"Its first row reads {listed(rows[0][1])}" if rows else "It is empty"
+        raise FormatError(f"{path.name} is no sample sheet, which has the columns file and group. {found}.")
+    header, body = rows[start][1], rows[start + 1 :]
+    keys, known = _keys(header), {"file", *Label.model_fields, *DatasetParameters.model_fields}
+    if twice := [key for key in known if keys.count(key) > 1]:
+        raise FormatError(f"{path.name} has two columns for '{min(twice)}'. Remove or rename one.")
+    if not 0 < len(body) <= MAX_EMBRYOS:
+        raise LimitError(f"{path.name} lists {len(body)} embryos. Give from 1 to {MAX_EMBRYOS}.")
+    samples = []
+    for number, row in body:
+        try:
+            if any(row[len(keys) :]):
+                raise FormatError(
+                    "It has more cells than the header has names. Put values such as 1,1,4 in quotation marks."
+                )
+            cells = {key: cell for key, cell in zip(keys, row, strict=False) if key in known and _says(key, cell)}
+            samples.append(_sample(cells, path.parent))
+        except MorphomodesError as error:
+            raise type(error)(f"Row {number} of {path.name}: {error}") from None
+    return SampleSheet(
+        _named(samples), [name for name, key in zip(header, keys, strict=True) if name and key not in known]
+    )
+
+
+def _keys(header: list[str]) -> list[str]:
+    """`Frame interval [min]` is `frame_interval`. A word for a column counts unless its own name is there too."""
+    keys = [re.sub(r"[\s_-]+", "_", re.sub(r"[(\[].*", "", name).strip(" -").lower()) for name in header]
+    for other, key in _OTHER_NAMES.items():
+        if other in keys and key not in keys:
+            keys[keys.index(other)] = key
+    return keys
+
+
+def _says(key: str, cell: str) -> bool:
+    return bool(cell) if key in ("file", "group") else cell.lower() not in _EMPTY
+
+
+def _sample(cells: dict[str, str], folder: Path) -> Sample:
+    if "file" not in cells or "\0" in cells["file"]:
+        raise FormatError("It names no file. Give one, or remove the row.")
+    given = cells.pop("file")
+    file = folder / Path(given).expanduser()
+    file = file if file.exists() else folder / given.replace("\\", "/")
+    label, options = (_part(model, cells) for model in (Label, DatasetParameters))
+    DatasetParameters.resolve(options=options)
+    return Sample(file, Label.resolve(options=label), options)
+
+
+def _part(model: type[Parameters], cells: dict[str, str]) -> dict[str, Any]:
+    """A single number may have a decimal comma."""
+    part: dict[str, Any] = {key: cell for key, cell in cells.items() if key in model.model_fields}
+    numbers = [key for key in part if model.model_fields[key].annotation in (float, float | None)]
+    return part | {key: part[key].replace(",", ".") for key in numbers if re.fullmatch(r"-?\d+,\d{1,2}", part[key])}
+
+
+def _named(samples: list[Sample]) -> list[Sample]:
+    """After their files, with as much of the path as tells them apart. A file that comes twice gets its row too."""
+    paths = [re.sub(r"(\.[^./]{1,8})?(\.gz)?$", "", sample.file.as_posix()).split("/") for sample in samples]
+    depth = next(
+        (n for n in range(1, 4) if len({tuple(each[-n:]) for each in paths}) == len(set(map(tuple, paths)))), 3
+    )
+    names = [
+        sample.label.name or "/".join(path[-depth:])[-190:] or "embryo"
+        for sample, path in zip(samples, paths, strict=True)
+    ]
+    names = [f"{name} ({row})" if names.count(name) > 1 else name for row, name in enumerate(names, 1)]
+    return [
+        each._replace(label=each.label.model_copy(update={"name": name}))
+        for each, name in zip(samples, names, strict=True)
+    ]
+
+
+def _rows(path: Path) -> Iterator[list[str]]:
+    reading = Reading(ReadParameters(), Limits(max_positions=MAX_BYTES), silent)
+    if not path.is_file():
+        raise FormatError(f"There is no sample sheet {path}. Check the path.")
+    if path.stat().st_size > MAX_BYTES:
+        raise LimitError(
+            f"{path.name} is over {MAX_BYTES // 2**20} MB. Give a list of the embryos' files, not their tracks."
+        )
+    with unless_damaged("sample sheet"):
+        if path.read_bytes().startswith(workbook.MAGICS):
+            rows = workbook.first_sheet(path, reading)
+        else:
+            lines = (
+                b"".join(block for block, _ in text.blocks(path, reading, MAX_BYTES)).decode().splitlines(keepends=True)
+            )
+            separator = max(",;\t", key=lambda mark: sum(line.count(mark) for line in lines if "group" in line.lower()))
+            rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+    return ([cell.strip() for cell in row] for row in rows)
