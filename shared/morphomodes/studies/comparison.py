@@ -6,13 +6,14 @@ All but `pace`, `delay` and `radius` is measured at the atlas's pace and size, o
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from morphomodes.analysis.fields import field_values
 from morphomodes.analysis.tables import tidy
-from morphomodes.core.arrays import Floats, Ints
+from morphomodes.core.arrays import Bools, Floats, Ints
 from morphomodes.core.progress import Progress
 from morphomodes.core.units import DISPERSAL, RATE, SPEED, Unit
 from morphomodes.sphere.points import east_and_north, from_angles
@@ -53,7 +54,7 @@ class Measured:
     """Their edges."""
     maps: dict[str, Floats]
     """(embryos, periods, patches, parts): the density over the even one, and the velocity eastward and northward."""
-    shared: dict[str, Floats]
+    shared: dict[str, Bools]
     """(periods, patches): where each is compared. A velocity needs cells of every embryo."""
     one_sided: bool
 
@@ -91,7 +92,7 @@ def measure(embryos: Sequence[Placed], progress: Progress) -> Measured:
     measures = {name: own for name, own in measures.items() if np.isfinite(own).all() and np.ptp(own) > 0}
     maps = {"density": by_period(density)[..., None], "velocity": by_period(np.array(velocities))}
     cells = by_period(np.array(seen)) > 0.5
-    shared = {"density": cells.any(axis=0), "velocity": cells.all(axis=0)}
+    shared = {"density": np.asarray(cells.any(axis=0)), "velocity": np.asarray(cells.all(axis=0))}
     return Measured(
         times,
         {name: own for name, own in stacked.items() if name in measures},
@@ -150,7 +151,7 @@ class Comparison:
         values = values / np.where(np.array(names) == "pace", values[self.group == 0].mean(axis=0), 1)
         for group, own, design in self.pairs():
             shares, (difference, margin) = _shares(design, values[own]), design.difference(values[own])
-            columns = {"measure": names, "group": group, "difference": difference}
+            columns: dict[str, Any] = {"measure": names, "group": group, "difference": difference}
             columns |= {"low": difference - margin, "high": difference + margin, "p": p_values(shares)[0]}
             columns |= {
                 "p_adjusted": self._over_groups(adjusted(shares)),
@@ -168,7 +169,7 @@ class Comparison:
             p = self._over_groups(adjusted(np.hstack([_ratios(design, each) for each in values.values()])))
             for (name, each), found in zip(values.items(), np.split(p, [values["density"].shape[1]]), strict=True):
                 (period, patch), difference = np.nonzero(measured.shared[name]), design.difference(each)[0]
-                columns = {
+                columns: dict[str, Any] = {
                     "group": group,
                     "field": name,
                     "t_first": measured.periods[period],

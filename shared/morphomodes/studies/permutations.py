@@ -45,7 +45,7 @@ class Design:
         labels[:, np.concatenate(self._batches)] = [np.concatenate(parts) for parts in each]
         return labels[np.argsort((labels != self.group).any(axis=1), kind="stable")]
 
-    def within_batches(self, values: Floats) -> Floats:
+    def within_batches(self, values: Floats | Ints) -> Floats:
         """(embryos, ...), less the mean of each one's batch."""
         centred = np.array(values, float)
         for own in self._batches:

@@ -1,6 +1,7 @@
 """The little that alignment needs of an embryo: its coarse density, flux and shape in a few periods."""
 
 from dataclasses import dataclass, replace
+from math import isqrt
 from typing import Self
 
 import numpy as np
@@ -52,7 +53,7 @@ class Portrait:
 
     @property
     def l_max(self) -> int:
-        return round(np.sqrt(self.fields.shape[-1] + 1)) - 1
+        return isqrt(self.fields.shape[-1] + 1) - 1
 
     @property
     def powers(self) -> Floats:

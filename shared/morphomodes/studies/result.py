@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -98,14 +99,18 @@ class StudyResult:
     def curves(self) -> pl.DataFrame:
         """Each embryo's measures over time."""
         measured, embryos = self._comparison.measured, [each.embryo for each in self._embryos]
-        labels = {"embryo": [[each.number] for each in embryos], "name": [[each.name] for each in embryos]}
+        labels: dict[str, Any] = {
+            "embryo": [[each.number] for each in embryos],
+            "name": [[each.name] for each in embryos],
+        }
         labels["group"] = [[each.label.group] for each in embryos]
         return tidy({**labels, "t": measured.times, **measured.curves}).sort("embryo", "t")
 
     @cached_property
     def modes(self) -> dict[str, Modes]:
         """Each group's mean. Its `errors` are those of the mean over embryos: times √n, they are its variability."""
-        times, means = np.linspace(*self._comparison.measured.periods[[0, -1]], _FRAMES), {}
+        periods, means = self._comparison.measured.periods, {}
+        times = np.linspace(periods[0], periods[-1], _FRAMES)
         for index, name in enumerate(self.groups):
             own = [
                 each.modes(times)
@@ -158,7 +163,7 @@ def compare(
     embryos: Sequence[Embryo], reference: str, warnings: Sequence[str] = (), seed: int = 0, progress: Progress = silent
 ) -> StudyResult:
     """Without the groups' flows. `warnings` are those that the study has already, such as of embryos left out."""
-    said, kept = list(warnings), []
+    said, kept = list(warnings), list[Embryo]()
     for embryo in sorted(embryos, key=lambda each: each.number):
         try:
             check_clock(embryo.modes, (kept[0] if kept else embryo).modes.units)
