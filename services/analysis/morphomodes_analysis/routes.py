@@ -75,7 +75,7 @@ class ComparisonRequest(Creation):
 
 @router.post("/comparison", **ACCEPTED)
 def compare_embryos(request: ComparisonRequest, submission: Submission) -> Accepted:
-    """Rotation-invariant observables and distances after the best rotation: the tables `overlay` and `distances`."""
+    """Rotation-invariant observables and distances once aligned: the tables `overlay` and `distances`."""
     return submission.start(catalogue.COMPARE, Parameters, request, modes=request.modes)
 
 

@@ -1,6 +1,6 @@
 """What a result records of how it was made. Each stage adds its own entry to those of its input."""
 
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from morphomodes.core.notices import Check
 from morphomodes.data.quality import QualitySummary
@@ -26,6 +26,8 @@ class Alignment(TypedDict):
     rotation: list[list[float]]
     angle: float
     time_shift: float
+    align_pace: NotRequired[bool]
+    pace: NotRequired[float]
     radius_before: float
     overlap: float
     distance_before: float

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from morphomodes.core.errors import ParameterError
-from morphomodes.parameters.alignment import AlignParameters
+from morphomodes.parameters.alignment import RunAlignParameters
 from morphomodes.parameters.base import Parameters
 from morphomodes.parameters.coarsening import CoarsenParameters
 from morphomodes.parameters.learning import MAX_LEARNED_DEGREE, LearnParameters
@@ -49,7 +49,7 @@ class PlanParameters(Parameters):
     align: bool = Field(True, description="Align several embryos with the first before learning from them all.")
 
 
-class ChainParameters(ReportParameters, LearnParameters, AlignParameters, CoarsenParameters, PlanParameters):
+class ChainParameters(ReportParameters, LearnParameters, RunAlignParameters, CoarsenParameters, PlanParameters):
     """From datasets to a report."""
 
     @model_validator(mode="after")

@@ -9,7 +9,7 @@ from pathlib import PurePath
 from typing import TypeVar
 
 from morphomodes.core.folder import SUMMARY as SUMMARY
-from morphomodes.parameters.alignment import AlignParameters
+from morphomodes.parameters.alignment import RunAlignParameters
 from morphomodes.parameters.base import Parameters
 from morphomodes.parameters.coarsening import CoarsenParameters
 from morphomodes.parameters.flow import FlowParameters
@@ -60,7 +60,7 @@ def plan(embryos: int, chosen: PlanParameters) -> list[Step]:
     datasets = [Step("ingest", "dataset", DatasetParameters) for _ in range(embryos)]
     measured = [Step("coarsen", "modes", CoarsenParameters, {"dataset": [dataset]}) for dataset in datasets]
     first, others = measured[:1], measured[1:] if chosen.align else []
-    aligned = [Step("align", "modes", AlignParameters, {"modes": [each], "reference": first}) for each in others]
+    aligned = [Step("align", "modes", RunAlignParameters, {"modes": [each], "reference": first}) for each in others]
     modes = first + aligned if aligned else measured
     model = [Step("learn", "model", LearnParameters, {"modes": modes})] if chosen.until == "model" else []
     flow = (

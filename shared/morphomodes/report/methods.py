@@ -209,7 +209,8 @@ def _alignment(modes: Modes) -> str:
         return ""
     lag = amount(number(used["time_shift"]), modes.units.time)
     shift = f" and shifted in time by {lag}" if used["time_shift"] else ""
-    return f"To match the reference embryo, its modes were turned by {used['angle']:.3g}°{shift}."
+    pace = f" Its clock was stretched {used['pace']:.3g}-fold, to the same pace." if used.get("pace", 1) != 1 else ""
+    return f"To match the reference embryo, its modes were turned by {used['angle']:.3g}°{shift}.{pace}"
 
 
 def _learning(model: Model) -> str:

@@ -62,7 +62,7 @@ def comparison(run: Run, distances: pl.DataFrame) -> str:
         return "The embryos have no pattern or flow in which they could differ."
     low, high = (f"{value:.0%}" for value in np.quantile(known["distance"].to_numpy(), [0, 1]))
     text = (
-        f"After the best rotation, the embryos' density and flow differ by {low if low == high else f'{low} to {high}'}"
+        f"Once aligned, the embryos' density and flow differ by {low if low == high else f'{low} to {high}'}"
         " of their size (0% is equal, and up to about 140% is unrelated)."
     )
     tested = known.drop_nulls("distance_noise")

@@ -88,9 +88,16 @@ class Embryo:
     @property
     def clock_note(self) -> str:
         """Why the times are not those of the recording, if they are not."""
-        if not self.alignment or not (shift := self.alignment["time_shift"]):
+        if not self.alignment:
             return ""
-        return (
+        shift, pace = self.alignment["time_shift"], self.alignment.get("pace", 1.0)
+        paced = (
+            f"{self.modes.name or 'This embryo'} develops {pace:.2f} times as fast as the reference, so its clock was "
+            "stretched by that factor, and its speeds are shown at the reference's pace. "
+        ) * (pace != 1)
+        if not shift:
+            return paced.strip()
+        return paced + (
             f"Alignment shifted the clock of {self.modes.name or 'this embryo'} by "
             f"{amount(number(shift), self.modes.units.time)} to match {self.alignment['reference'] or 'the reference'}"
             f", so its first frame, recorded at {at_time(self.modes.times[0] - shift, self.modes.units)}, is shown at "
@@ -122,7 +129,7 @@ class Run:
     embryos: list[Embryo]
     model: Model | None
     distances: pl.DataFrame | None
-    """Between each pair of embryos, if there are several."""
+    """Between each pair of embryos, if there are several. They count from 1, as the files do."""
     parameters: ReportParameters
     flow: FlowTables | None
 
@@ -146,7 +153,8 @@ class Run:
             for i, member in enumerate(study.members)
         ]
         tables = None if flow is None else FlowTables.of(flow, parameters)
-        return cls(analysed, model, embryo_distances(embryos) if count > 1 else None, parameters, tables)
+        distances = embryo_distances(embryos).with_columns(pl.col("embryo", "other_embryo") + 1) if count > 1 else None
+        return cls(analysed, model, distances, parameters, tables)
 
     @property
     def pair(self) -> tuple[Modes, Modes] | None:

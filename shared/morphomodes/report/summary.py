@@ -58,7 +58,7 @@ class RunSummary(TypedDict):
     findings: list[findings.Finding]
     embryos: list[EmbryoSummary]
     comparison: list[dict[str, Any]] | None
-    """The rows of `embryo_distances`."""
+    """The rows of distances.csv, where embryos count from 1."""
     perturbation: dict[str, simulation.Difference] | None
     model: ModelSummary | None
     flow: FlowSummary | None

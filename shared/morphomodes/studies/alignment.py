@@ -12,14 +12,14 @@ from morphomodes.data.cells import Cells
 from morphomodes.data.modes import Modes
 from morphomodes.data.provenance import Alignment
 from morphomodes.parameters.alignment import AlignParameters
+from morphomodes.studies.atlas import align_all
+from morphomodes.studies.pacing import paced_modes, placed_cells
 from morphomodes.studies.pair import Pair
-from morphomodes.studies.search import DISTINCT, Match, search
-from morphomodes.studies.study import Study
+from morphomodes.studies.search import DISTINCT, PRECISION, Match, best_turn, is_worthwhile, search
+from morphomodes.studies.study import Member, Study
 
 _POOR = 0.6
 _RIVAL = 1.15  # another rotation whose distance is within this factor of the best is as good an answer
-_WORTHWHILE = 0.97  # a shift must lower the distance to this share, or the clock is left alone
-_PRECISION = 1e-6  # of the search
 
 
 def align(
@@ -33,8 +33,9 @@ def align(
     """`modes`, turned, rescaled and shifted in time to match `reference`, with all its frames and halves.
 
     The result is in the reference's units, and keeps its own kernel, degrees and fields.
-    `options` are the fields of `AlignParameters`. `provenance["align"]` records the `rotation`, the `time_shift` that
-    was added, the `radius_before`, and the relative `distance` from the reference, with the `distance_before`.
+    `options` are the fields of `AlignParameters`. `provenance["align"]` records the `rotation`, the `pace` by which
+    its clock was stretched, the `time_shift` that was then added, the `radius_before`, and
+    the relative `distance` from the reference, with the `distance_before`.
     """
     chosen, (first, member) = AlignParameters.resolve(parameters, options), Study.of([reference, modes]).members
     pair = Pair(member, first)
@@ -46,13 +47,16 @@ def align(
             "Turn `align_time` on, or give both the same clock."
         )
     progress("searching rotations", 0.0)
-    matches, warnings = search(pair, (plain, plain), chosen.align_rotation), []
-    limits = pair.shift_limits(chosen.min_overlap)
-    if chosen.align_time and limits[1] - limits[0] > _PRECISION * pair.span:
+    matches, warnings, before = search(pair, (plain, plain), chosen.align_rotation), [], pair.distance(np.eye(3), plain)
+    if chosen.align_time:
         progress("searching start times", 0.4)
-        shifted = search(pair, limits, chosen.align_rotation)
-        if shifted[0].distance < _WORTHWHILE * matches[0].distance - _PRECISION:
-            matches, warnings = shifted, _shift_warnings(pair, shifted[0].shift, limits)
+        trials = [pair, Pair(member, first, pace=_pace(member, first))] if chosen.align_pace else [pair]
+        for trial in trials:
+            limits = trial.shift_limits(chosen.min_overlap)
+            if limits[1] - limits[0] > PRECISION * trial.span:
+                shifted = search(trial, limits, chosen.align_rotation)
+                if is_worthwhile(trial, shifted[0], matches[0]):
+                    pair, matches, warnings = trial, shifted, _shift_warnings(trial, shifted[0].shift, limits)
     best = matches[0]
     record: Alignment = {
         **cast(Alignment, chosen.model_dump(mode="json")),
@@ -62,10 +66,11 @@ def align(
         "time_shift": best.shift,
         "radius_before": modes.radius,
         "overlap": pair.overlap(best.shift),
-        "distance_before": pair.distance(np.eye(3), plain),
+        "pace": pair.pace,
+        "distance_before": before,
         "distance": best.distance,
     }
-    aligned = member.modes.resized(reference.radius) if chosen.align_radius else member.modes
+    aligned = paced_modes(member.modes.resized(reference.radius) if chosen.align_radius else member.modes, pair.pace)
     return (
         (aligned.rotated(best.rotation) if chosen.align_rotation else aligned)
         .shifted(best.shift)
@@ -76,20 +81,27 @@ def align(
     )
 
 
+def _pace(member: Member, reference: Member) -> float:
+    """As a study finds it."""
+    other, own = align_all([reference.common, member.common], [None, None], np.zeros(1)).placements
+    return own.pace / other.pace
+
+
 def best_rotation(modes: Modes, reference: Modes) -> Floats:
     """The 3 x 3 matrix for which `modes.rotated(matrix)` is nearest to `reference`, at equal times since the start."""
     first, member = Study.of([reference, modes]).members
     pair = Pair(member, first)
-    return search(pair, (pair.common_start, pair.common_start), turn=True)[0].rotation
+    return best_turn(pair, pair.common_start).rotation
 
 
 def aligned_like(cells: Cells, modes: Modes) -> Cells:
-    """`cells` with the provenance of their `modes`, and with the turn and the shift in time that `align` gave those.
-
-    Their surface still places each cell where the microscope saw it.
-    """
+    """`cells` with the provenance of their `modes`, and with the turn and the clock that `align` gave those."""
     record, made = modes.provenance.get("align"), modes.provenance
-    times = cells.times + (record["time_shift"] if record else 0.0)
+    placed = (
+        cells
+        if record is None
+        else placed_cells(cells, np.array(record["rotation"]), record.get("pace", 1.0), record["time_shift"])
+    )
     own = (
         {**cells.provenance, "checks": 0}.items() <= {**made, "checks": 0}.items()
         and "coarsen" in made
@@ -97,24 +109,12 @@ def aligned_like(cells: Cells, modes: Modes) -> Cells:
     )
     # A second alignment records only itself, and starts from the radius that the first one gave.
     once = own and (not record or record["radius_before"] == (made["coarsen"]["radius"] or cells.radius))
-    if not (once and np.array_equal(times, modes.times)):
+    if not (once and np.array_equal(placed.times, modes.times)):
         raise DataError(
             f"The modes of {modes.name or 'an embryo'} are not those of the cells of {cells.name or 'their dataset'}. "
             "Give each embryo's own measured modes, in the same order, and aligned at most once."
         )
-    if record is None:
-        return replace(cells, provenance=made)
-    rotation = np.array(record["rotation"])
-    return replace(
-        cells,
-        times=times,
-        directions=cells.directions @ rotation.T,
-        angular_velocities=cells.angular_velocities @ rotation.T,
-        quality=cells.quality and replace(cells.quality, rotation=rotation @ cells.quality.rotation),
-        unseen=modes.unseen,
-        warnings=modes.warnings,
-        provenance=made,
-    )
+    return replace(placed, provenance=made, warnings=cells.warnings if record is None else modes.warnings)
 
 
 def _match_warnings(pair: Pair, matches: list[Match]) -> list[str]:
@@ -125,7 +125,7 @@ def _match_warnings(pair: Pair, matches: list[Match]) -> list[str]:
             "size. They may differ in stage, pace or handedness, or sampling noise may dominate. A model of both will "
             "fit neither well: compare it with one model per embryo."
         )
-    close = [match for match in matches[1:] if match.distance <= _RIVAL * best.distance + _PRECISION]
+    close = [match for match in matches[1:] if match.distance <= _RIVAL * best.distance + PRECISION]
     widest = max((match.angle_from(best.rotation) for match in close), default=0.0)
     if widest >= DISTINCT:
         warnings.append(

@@ -19,6 +19,7 @@ from morphomodes.flow.movement import Located
 from morphomodes.parameters.study import Label
 from morphomodes.sphere.points import unit_vectors
 from morphomodes.studies.matching import Placement
+from morphomodes.studies.pacing import placed_cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,16 +133,8 @@ class Placed:
 
     def cells(self, most: int) -> Cells:
         """Some whole lineages, with about `most` positions. Their surface stays where the microscope saw it."""
-        cells, (rotation, _, pace, _) = thinned(self.embryo.cells(), most), self.placement
-        return replace(
-            cells,
-            times=self.atlas_times(cells.times),
-            directions=cells.directions @ rotation.T,
-            angular_velocities=cells.angular_velocities @ rotation.T / pace,
-            quality=cells.quality and replace(cells.quality, rotation=rotation @ cells.quality.rotation),
-            name=self.embryo.name,
-            warnings=(),
-        )
+        cells, (rotation, start, pace, _) = thinned(self.embryo.cells(), most), self.placement
+        return replace(placed_cells(cells, rotation, pace, start - cells.times[0]), name=self.embryo.name, warnings=())
 
 
 def _rates(divisions: pl.DataFrame, times: Floats) -> Floats:

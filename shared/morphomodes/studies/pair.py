@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.linalg import block_diag
 
 from morphomodes.analysis.error_bars import mean_over_halves, ratio
 from morphomodes.analysis.time_range import flows, without_false_flux
@@ -16,24 +15,26 @@ from morphomodes.core.arrays import Floats
 from morphomodes.core.errors import DataError
 from morphomodes.data.layout import Layout
 from morphomodes.data.modes import Modes
-from morphomodes.sphere.rotation import wigner_blocks
+from morphomodes.studies.pacing import paced_modes
 from morphomodes.studies.study import Member
+from morphomodes.studies.turns import turn_matrix
 
 _STEERING_DEGREES = 8  # higher ones are turned with the rest, but do not steer a match
 _MOMENTS = 96
 
 
 class Pair:
-    """An embryo and the reference, up to degree `l_max`. A `shift` is added to the embryo's times."""
+    """An embryo and the reference, up to degree `l_max`. Its clock is stretched by `pace`, and then shifted."""
 
-    def __init__(self, member: Member, reference: Member, l_max: int = _STEERING_DEGREES) -> None:
+    def __init__(self, member: Member, reference: Member, l_max: int = _STEERING_DEGREES, pace: float = 1.0) -> None:
         self.names = _called(member, "the embryo"), _called(reference, "the reference")
-        self.own, self.other = member.common.times, reference.common.times
+        self.pace, both = pace, (paced_modes(member.common, pace), reference.common)
+        self.own, self.other = both[0].times, both[1].times
         if min(len(self.own), len(self.other)) < 2:
             raise DataError(f"Cannot align {' with '.join(self.names)}: one has a single frame. Give two or more.")
         self.l_max = min(member.common.l_max, l_max)
         self.span = float(min(np.ptp(self.own), np.ptp(self.other)))
-        self._embryos = [without_false_flux(each.common.limited_to(Layout(self.l_max))) for each in (member, reference)]
+        self._embryos = [without_false_flux(each.limited_to(Layout(self.l_max))) for each in both]
         rho, j1, j2 = np.sum([_squares(_fields(m.values, m)) / len(m.times) for m in self._embryos], axis=0)
         present = np.any([["rho" in each.present, flows(each), flows(each)] for each in self._embryos], axis=0)
         self._weights = np.divide(1, np.sqrt([rho, j1 + j2, j1 + j2]), out=np.zeros(3), where=present)
@@ -74,7 +75,7 @@ class Pair:
 
     def turn(self, rotation: Floats) -> Floats:
         """The matrix that turns one field's harmonics."""
-        return np.asarray(block_diag(*wigner_blocks(rotation, self.l_max)[1:]))
+        return turn_matrix(rotation, self.l_max)
 
     def residuals(self, rotation: Floats, shift: float) -> Floats:
         own, other = self.series(shift)

@@ -8,11 +8,15 @@ from scipy.spatial.transform import Rotation
 
 from morphomodes.core.arrays import Floats
 from morphomodes.studies.pair import Pair
+from morphomodes.studies.portrait import HIGHEST_DEGREE
+from morphomodes.studies.turns import refined, sums_on_grid
 
 DISTINCT = np.radians(40)
 """Rotations at least this far apart are different answers."""
 
 _SHIFTS, _BASINS = 41, 4
+_SHIFTED, _PACED = 0.97, 0.9  # of the distance, which another start or pace must reach
+PRECISION = 1e-6
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,11 @@ class Match:
 
     def angle_from(self, rotation: Floats) -> float:
         return float(Rotation.from_matrix(self.rotation @ rotation.T).magnitude())
+
+
+def is_worthwhile(pair: Pair, match: Match, best: Match) -> bool:
+    """Whether to give up the best match so far for one on another clock. A slight change can be fitted to noise."""
+    return match.distance < (_SHIFTED if pair.pace == 1 else _PACED) * best.distance - PRECISION
 
 
 def search(pair: Pair, limits: tuple[float, float], turn: bool) -> list[Match]:
@@ -36,30 +45,26 @@ def search(pair: Pair, limits: tuple[float, float], turn: bool) -> list[Match]:
     return [best, *(match for match in matches if match is not best), *_along_the_valley(pair, best)]
 
 
-def _basins(pair: Pair, shifts: Floats) -> list[tuple[Floats, float]]:
-    """The best distinct rotations on a grid of Euler angles, each with its best shift.
+def best_turn(pair: Pair, shift: float) -> Match:
+    """At this shift."""
+    own, other = pair.series(shift)
+    turns = [refined(rotation, other.T @ own, pair.l_max) for rotation, _ in _basins(pair, np.array([shift]))]
+    sums = [np.sum(pair.turn(rotation) * (other.T @ own)) for rotation in turns]
+    best = turns[int(np.argmax(sums))] if own.any() and other.any() else np.eye(3)
+    return Match(best, shift, pair.distance(best, shift))
 
-    The squared distance is `2 - 2 tr(D C)`, for the turn `D = Z Y Z'` and the cross-covariance `C` of the two series.
-    """
-    steps = 4 * max(pair.l_max, 3)
-    azimuths, tilts = np.linspace(0, 2 * np.pi, 2 * steps, endpoint=False), np.linspace(0, np.pi, steps + 1)
-    about_z, about_y = (
-        Rotation.from_euler(axis, a[:, None]).as_matrix() for axis, a in (("z", azimuths), ("y", tilts))
-    )
-    z, y = (np.array([pair.turn(rotation) for rotation in rotations]) for rotations in (about_z, about_y))
-    used = (z[:, None] @ y[1]).any(axis=(0, 1))  # the blocks of equal degree
-    outer = np.concatenate([(first @ y)[:, used] for first in z])
-    scores, best_shifts = np.full(len(outer) * len(z), -np.inf), np.zeros(len(outer) * len(z))
-    for shift in shifts:
-        own, other = pair.series(shift)
-        trial = (outer @ (z @ (own.T @ other)).swapaxes(1, 2)[:, used].T).ravel()
-        best_shifts[trial > scores] = shift
-        scores = np.maximum(scores, trial)
-    grid = ((about_z[:, None] @ about_y)[:, :, None] @ about_z).reshape(-1, 3, 3)
-    basins = []
+
+def _basins(pair: Pair, shifts: Floats) -> list[tuple[Floats, float]]:
+    """The best distinct rotations on a grid, by the coarse degrees, each with its best shift."""
+    l_max, basins = min(pair.l_max, HIGHEST_DEGREE), []
+    products = np.array([other.T @ own for own, other in map(pair.series, shifts)])[
+        :, : l_max * (l_max + 2), : l_max * (l_max + 2)
+    ]
+    grid, sums = sums_on_grid(products, l_max)
+    scores = sums.max(axis=0)
     for _ in range(_BASINS):
         best = int(scores.argmax())
-        basins.append((grid[best], float(best_shifts[best])))
+        basins.append((grid[best] if scores[best] else np.eye(3), float(shifts[sums[:, best].argmax()])))
         scores[np.einsum("nij,ij->n", grid, grid[best]) > 1 + 2 * np.cos(DISTINCT)] = -np.inf
     return basins
 

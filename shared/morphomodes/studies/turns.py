@@ -50,10 +50,15 @@ def _generators(l_max: int) -> Floats:
     return np.asarray(np.einsum("apk,bp->kab", curls, scalars))
 
 
-def best_on_grid(products: Floats, l_max: int) -> tuple[Floats, Floats]:
-    """For each `b^T a` (trials, harmonics, harmonics): the grid's best rotation, and its sum."""
+def sums_on_grid(products: Floats, l_max: int) -> tuple[Floats, Floats]:
+    """The grid's rotations, and for each `b^T a` (trials, harmonics, harmonics) their sums (trials, rotations)."""
     rotations, blocks = _grid(l_max)
-    sums = products[:, _same_degree(l_max)] @ blocks.T
+    return rotations, products[:, _same_degree(l_max)] @ blocks.T
+
+
+def best_on_grid(products: Floats, l_max: int) -> tuple[Floats, Floats]:
+    """For each: the best of those rotations, and its sum."""
+    rotations, sums = sums_on_grid(products, l_max)
     return rotations[sums.argmax(axis=1)], sums.max(axis=1)
 
 

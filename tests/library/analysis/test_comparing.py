@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
@@ -5,6 +7,7 @@ from scipy.spatial.transform import Rotation
 
 import morphomodes as mm
 from morphomodes import analysis
+from morphomodes.studies.alignment import aligned_like
 from tests.support.small_embryos import cells_in_flow, spreading_cap
 
 
@@ -26,7 +29,8 @@ def test_a_turned_larger_and_later_copy_is_at_distance_zero(embryos):
 def test_twice_the_fields_are_at_the_distance_that_the_definition_gives(embryos):
     doubled = mm.Modes(embryos[0].times, 2 * embryos[0].values, 100, units=embryos[0].units)
     row = analysis.embryo_distances([embryos[0], doubled]).row(0, named=True)
-    assert row["distance"] == pytest.approx(1 / np.sqrt(2.5))
+    assert mm.align(doubled, embryos[0], align_time=False).provenance["align"]["distance"] == pytest.approx(2.5**-0.5)
+    assert row["distance"] < 2.5**-0.5 < 1 < row["pace"]  # a steady flow that is twice as strong is partly a faster one
     assert row["distance_noise"] is None
 
 
@@ -37,6 +41,24 @@ def test_siblings_differ_by_their_sampling_noise_and_another_flow_by_more(embryo
     assert len(table) == 6
     assert excess[:3].min() > 3
     assert 0.5 < excess[3:].mean() < 1.15  # the rotation absorbs part of the noise
+
+
+@pytest.mark.slow
+def test_a_late_start_and_a_slow_pace_are_no_distance_and_a_run_undoes_both(tmp_path):
+    first, sibling = (mm.simulate_gastrula(cells=600, frames=40, seed=seed) for seed in (1, 2))
+    late = sibling.table.filter(pl.col("frame") >= 5).with_columns(pl.col("frame") - 5, (pl.col("t") - 90) * 1.25)
+    modes = [mm.coarsen(mm.preprocess(each)) for each in (first, sibling, replace(sibling, table=late))]
+    plain, retimed, itself = analysis.embryo_distances(modes).to_dicts()
+    assert retimed["distance"] < 1.25 * plain["distance"]
+    assert (itself["pace"], itself["time_shift"]) == (pytest.approx(0.8, abs=0.02), pytest.approx(90, abs=10))
+    aligned = mm.align(modes[2], modes[1], align_pace=True)
+    np.testing.assert_allclose(aligned.times, modes[1].times[5:], atol=10)
+    assert mm.align(modes[2], modes[1]).provenance["align"]["pace"] == 1
+    cells = aligned_like(mm.preprocess(replace(sibling, table=late)), aligned)
+    np.testing.assert_allclose(mm.coarsen(cells).values, aligned.values, atol=1e-3 * abs(aligned.values).max())
+    summary = mm.write_report(tmp_path, [modes[1], aligned], report_figures=False)
+    assert pl.read_csv(tmp_path / "distances.csv").select("embryo", "other_embryo").row(0) == (1, 2)
+    assert summary["comparison"][0]["distance"] < 0.15
 
 
 def test_the_distance_is_the_one_that_alignment_reports(embryos):

@@ -17,7 +17,7 @@ const RARELY_NEEDED = {
   "Form of the model": ["mass_conservation", "constant_forcing", "learn_signals"],
   "Training frames": ["skip_frames", "training_frames", "validation_frames"],
   "Tests of the model": ["refits", "forecast_test", "forecast_share"],
-  "Alignment of several embryos": ["align", "align_rotation", "align_radius", "align_time", "min_overlap"],
+  "Alignment of several embryos": ["align", "align_rotation", "align_radius", "align_time", "align_pace", "min_overlap"],
   Report: ["report_title", "report_maps", "report_figures", "body_axis"],
 };
 
