@@ -20,6 +20,7 @@ from morphomodes.client.transport import Transport
 from morphomodes.core.errors import LimitError, ParameterError
 from morphomodes.core.progress import Progress, silent
 from morphomodes.parameters.simulation import SimulateParameters
+from morphomodes.parameters.study import Label
 from morphomodes.pipeline.payload import payload
 from morphomodes.pipeline.simulating import Using, is_perturbed, role_to_simulate
 
@@ -112,6 +113,16 @@ class Client:
         """Take datasets through modes, a matrix and a flow to a report."""
         return self.start("runs", datasets=datasets, **options)
 
+    def study(
+        self, datasets: Sequence[Reference], labels: Sequence[Label | Mapping[str, Any]] | None = None, **options: Any
+    ) -> Accepted:
+        """Compare groups of embryos. The first one's group is the reference, and one that fails is left out.
+
+        `labels` has each dataset's `group`, and perhaps its `name`, `batch`, `stage`, `dorsal` and `body_axis`.
+        Without it, they are taken from the datasets' metadata.
+        """
+        return self.start("studies", datasets=datasets, labels=labels, **options)
+
     def start(self, route: str, /, **fields: Any) -> Accepted:
         """Any other call that starts work, by its path under /v1: `start("analyses/defects", modes=modes)`."""
         body = {name: self._plain(value) for name, value in fields.items()}
@@ -198,7 +209,7 @@ class Client:
     def download_archive(
         self, run: Reference, to: _FilePath, *, originals: bool = False, overwrite: bool = False
     ) -> Path:
-        """A run as one zip file, with its provenance. `overwrite` is as for `download`."""
+        """A run or a study as one zip file, with its provenance. `overwrite` is as for `download`."""
         self._transport.download(
             f"{self._path(self.wait(run))}/archive", Path(to), {"originals": originals}, overwrite=overwrite
         )

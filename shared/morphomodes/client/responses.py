@@ -16,6 +16,7 @@ COLLECTIONS = {
     "flow": "flows",
     "analysis": "analyses",
     "run": "runs",
+    "study": "studies",
 }
 """Each kind of item, and its path under /v1. An item's id starts with its kind and a hyphen."""
 
@@ -54,7 +55,7 @@ class Failure(Answer):
 
 
 class Step(Answer):
-    """One link of a run's chain."""
+    """One link of the chain of a run or a study."""
 
     item: str
     job: str
@@ -77,7 +78,7 @@ class Job(Answer):
     error: Failure | None
     attempts: int = Field(description="How many times a worker has taken this job.")
     reused_from: str | None = Field(description="The job whose identical work gave this result, if any.")
-    steps: list[Step] = Field(description="The chain of a run. Empty for other jobs.")
+    steps: list[Step] = Field(description="The chain of a run or a study. Empty for other jobs.")
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
@@ -121,14 +122,14 @@ class Input(Answer):
 
 
 class Item(Answer):
-    """A dataset, modes, model, flow, analysis, inspection or run."""
+    """A dataset, modes, model, flow, analysis, inspection, run or study."""
 
     id: str
     kind: str
     name: str
     project: str
     owner: str = Field(description="The name of the user who made it.")
-    run: str | None = Field(description="The run that made it as one of its steps, if any.")
+    run: str | None = Field(description="The run or study that made it as one of its steps, if any.")
     state: State
     job: Job
     tags: list[str]

@@ -1,7 +1,11 @@
 """Parameters of a study, and what a sample sheet says of each embryo."""
 
+import re
+from collections.abc import Sequence
+
 from pydantic import Field
 
+from morphomodes.core.errors import DataError
 from morphomodes.parameters.analysis import HUGE
 from morphomodes.parameters.base import Parameters, Seed, Text
 from morphomodes.parameters.coarsening import CoarsenParameters
@@ -31,3 +35,37 @@ class ComparisonParameters(Parameters):
 
 class StudyParameters(ComparisonParameters, CoarsenParameters, DatasetParameters):
     """From files to the report of a study. A sample sheet's own options win over these."""
+
+
+def check_labels(labels: Sequence[Label]) -> list[str]:
+    """Refuse a design that can show nothing. Gives the groups, the reference first."""
+    groups = [labels[0].group, *sorted({label.group for label in labels} - {labels[0].group})]
+    if len(labels) < 2 or len(groups) > MAX_GROUPS:
+        raise DataError(
+            f"A study needs 2 embryos or more, in at most {MAX_GROUPS} groups. Found {len(labels)} in {len(groups)}."
+        )
+    if len({" ".join(name.casefold().split()) for name in groups}) < len(groups):
+        raise DataError(
+            f"Some of the groups {', '.join(map(repr, groups))} differ only in case or spaces. Spell each one way."
+        )
+    batches = {name: {label.batch for label in labels if label.group == name} for name in groups}
+    for name in groups[1:]:
+        if not batches[name] & batches[groups[0]]:
+            raise DataError(
+                f"No batch has embryos of both {groups[0]!r} and {name!r}, so a difference between them could as well "
+                "be one between batches. Record both in one batch, or leave the batches out and bear that in mind."
+            )
+    return groups
+
+
+def named(labels: Sequence[Label], files: Sequence[str]) -> list[Label]:
+    """After their files, with as much of the path as tells them apart. A file that comes twice gets its row too."""
+    paths = [re.sub(r"(\.[^./]{1,8})?(\.gz)?$", "", file).split("/") for file in files]
+    depth = next(
+        (n for n in range(1, 4) if len({tuple(each[-n:]) for each in paths}) == len(set(map(tuple, paths)))), 3
+    )
+    names = [
+        label.name or "/".join(path[-depth:])[-190:] or "embryo" for label, path in zip(labels, paths, strict=True)
+    ]
+    names = [f"{name[:190]} ({row})" if names.count(name) > 1 else name for row, name in enumerate(names, 1)]
+    return [label.model_copy(update={"name": name}) for label, name in zip(labels, names, strict=True)]

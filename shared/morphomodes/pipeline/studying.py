@@ -23,7 +23,7 @@ from morphomodes.core.version import __version__
 from morphomodes.parameters.base import Parameters
 from morphomodes.parameters.limits import Limits
 from morphomodes.parameters.run import PresetName, preset_options
-from morphomodes.parameters.study import StudyParameters
+from morphomodes.parameters.study import StudyParameters, check_labels
 from morphomodes.pipeline.payload import payload
 from morphomodes.pipeline.plan import CELLS, FLOW, MODES, ROLES, study_files, study_steps
 from morphomodes.pipeline.run import take
@@ -60,7 +60,7 @@ def study(
     settings = {name: value for name, value in preset_options(preset).items() if name in StudyParameters.model_fields}
     chosen, path = StudyParameters.resolve(parameters, settings | options), Path(sheet).expanduser()
     (samples, ignored), target = read_sample_sheet(path), None if out is None else Path(out).expanduser()
-    groups, inputs = result.check_labels([sample.label for sample in samples]), [path, *(each.file for each in samples)]
+    groups, inputs = check_labels([sample.label for sample in samples]), [path, *(each.file for each in samples)]
     if target is not None:
         check_room(target, study_files(len(groups)), inputs)
     note = (

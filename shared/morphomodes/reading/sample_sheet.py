@@ -12,7 +12,7 @@ from morphomodes.parameters.base import Parameters
 from morphomodes.parameters.limits import Limits
 from morphomodes.parameters.reading import ReadParameters
 from morphomodes.parameters.run import DatasetParameters
-from morphomodes.parameters.study import MAX_EMBRYOS, Label
+from morphomodes.parameters.study import MAX_EMBRYOS, Label, named
 from morphomodes.reading import text
 from morphomodes.reading.context import Reading, listed, unless_damaged
 from morphomodes.reading.tables import workbook
@@ -104,20 +104,8 @@ def _part(model: type[Parameters], cells: dict[str, str]) -> dict[str, Any]:
 
 
 def _named(samples: list[Sample]) -> list[Sample]:
-    """After their files, with as much of the path as tells them apart. A file that comes twice gets its row too."""
-    paths = [re.sub(r"(\.[^./]{1,8})?(\.gz)?$", "", sample.file.as_posix()).split("/") for sample in samples]
-    depth = next(
-        (n for n in range(1, 4) if len({tuple(each[-n:]) for each in paths}) == len(set(map(tuple, paths)))), 3
-    )
-    names = [
-        sample.label.name or "/".join(path[-depth:])[-190:] or "embryo"
-        for sample, path in zip(samples, paths, strict=True)
-    ]
-    names = [f"{name} ({row})" if names.count(name) > 1 else name for row, name in enumerate(names, 1)]
-    return [
-        each._replace(label=each.label.model_copy(update={"name": name}))
-        for each, name in zip(samples, names, strict=True)
-    ]
+    labels = named([each.label for each in samples], [each.file.as_posix() for each in samples])
+    return [each._replace(label=label) for each, label in zip(samples, labels, strict=True)]
 
 
 def _rows(path: Path) -> Iterator[list[str]]:

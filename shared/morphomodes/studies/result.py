@@ -18,7 +18,7 @@ from morphomodes.data.comparable import check_clock, comparable
 from morphomodes.data.modes import Modes
 from morphomodes.flow.learning.learn import learn_flow
 from morphomodes.flow.model import Flow
-from morphomodes.parameters.study import MAX_GROUPS, Label
+from morphomodes.parameters.study import check_labels
 from morphomodes.studies import answer, flags
 from morphomodes.studies.atlas import Atlas, align_all
 from morphomodes.studies.comparison import Comparison, measure
@@ -136,27 +136,6 @@ class StudyResult:
 
     def __repr__(self) -> str:
         return f"<StudyResult: {len(self._embryos)} embryos. {self.answer}>"
-
-
-def check_labels(labels: Sequence[Label]) -> list[str]:
-    """Refuse a design that can show nothing. Gives the groups, the reference first."""
-    groups = [labels[0].group, *sorted({label.group for label in labels} - {labels[0].group})]
-    if len(labels) < 2 or len(groups) > MAX_GROUPS:
-        raise DataError(
-            f"A study needs 2 embryos or more, in at most {MAX_GROUPS} groups. Found {len(labels)} in {len(groups)}."
-        )
-    if len({" ".join(name.casefold().split()) for name in groups}) < len(groups):
-        raise DataError(
-            f"Some of the groups {', '.join(map(repr, groups))} differ only in case or spaces. Spell each one way."
-        )
-    batches = {name: {label.batch for label in labels if label.group == name} for name in groups}
-    for name in groups[1:]:
-        if not batches[name] & batches[groups[0]]:
-            raise DataError(
-                f"No batch has embryos of both {groups[0]!r} and {name!r}, so a difference between them could as well "
-                "be one between batches. Record both in one batch, or leave the batches out and bear that in mind."
-            )
-    return groups
 
 
 def compare(
