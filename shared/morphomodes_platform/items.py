@@ -70,7 +70,7 @@ def relabel(item: Item, tags: Iterable[str] | None, metadata: Mapping[str, str] 
 
 
 def remove(transaction: Transaction, item_ids: Iterable[str], *, cascade: bool) -> None:
-    """Delete items, with the steps of those that are runs. A worker that is busy with one stops by itself."""
+    """Delete items, with the steps of runs and studies. A worker that is busy with one stops by itself."""
     doomed = set(item_ids)
     doomed |= set(transaction.scalars(select(Item.id).where(among(Item.run_id, doomed))))
     while dependents := {*transaction.scalars(select(Input.item_id).where(among(Input.source_id, doomed)))} - doomed:

@@ -105,7 +105,7 @@ class Member(Table):
 
 
 class Item(Table):
-    """A dataset, modes, model, analysis, inspection or run. Its one job makes it."""
+    """A dataset, modes, model, flow, analysis, inspection, run or study. Its one job makes it."""
 
     __tablename__ = "items"
     id: Mapped[str] = mapped_column(primary_key=True)
@@ -166,7 +166,7 @@ class Job(Table):
     id: Mapped[str] = mapped_column(primary_key=True)
     item_id: Mapped[str] = mapped_column(ForeignKey("items.id", ondelete="CASCADE"), unique=True)
     owner_id: Mapped[str] = mapped_column(ForeignKey("users.id"), index=True)
-    queue: Mapped[str | None]  # none for a run, which no worker takes
+    queue: Mapped[str | None]  # none for a run or a study, which no worker takes
     task: Mapped[str]
     state: Mapped[str] = mapped_column(index=True)
     stage: Mapped[str]

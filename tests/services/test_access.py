@@ -29,6 +29,8 @@ def scene(finished):
     inspection = owner.ok("POST", "/v1/inspections", params={"source": finished.dataset})
     defects = owner.start("analyses/defects", modes=finished.modes)
     owner.finish(inspection), owner.finish(defects)
+    datasets = [owner.upload(small_embryo(seed), metadata="group=control")["id"] for seed in (0, 1)]
+    owner.finish(study := owner.start("studies", datasets=datasets))
     viewer = site.user()
     owner.ok("PUT", f"/v1/projects/{finished.project}/members/{viewer.name}", json={"role": "viewer"})
     read_only = owner.start("keys", read_only=True)
@@ -38,6 +40,7 @@ def scene(finished):
         "models": finished.model,
         "flows": finished.flow,
         "runs": finished.run,
+        "studies": study["id"],
         "jobs": finished.job,
         "projects": finished.project,
         "inspections": inspection["id"],
@@ -59,6 +62,7 @@ class Scene:
         files = {"datasets": "cells.npz", "modes": "modes.npz", "models": "model.npz", "runs": "report.html"}
         files |= {
             "flows": "flow.npz",
+            "studies": "report.html",
             "inspections": "original",
             "analyses": "defects" if "/tables/" in path else "defects.parquet",
         }
@@ -76,7 +80,11 @@ class Scene:
         values = {"dataset": ids["datasets"], "datasets": ids["datasets"], "model": ids["models"]}
         values |= {"modes": ids["modes"], "reference": ids["modes"], "name": "walker", "role": "owner", "to": "vtk"}
         values |= {"figure": "modes", "movie": "fields", "points": point[0], "targets": point[0], "sources": point[0]}
-        values |= {"flow": ids["flows"], "positions": pl.read_csv(small_embryo()).row(0)[2:5]}
+        values |= {
+            "source": ids["inspections"],
+            "flow": ids["flows"],
+            "positions": pl.read_csv(small_embryo()).row(0)[2:5],
+        }
         names = [*schema.get("required", ()), *({"modes", "flow"} & schema["properties"].keys())]
         body = {
             name: [values[name]] * 2 if schema["properties"][name].get("type") == "array" else values[name]
@@ -131,7 +139,7 @@ def test_a_read_only_key_reads_everything_and_changes_nothing(scene, method, pat
 
 
 @pytest.mark.parametrize(
-    "collection", ["datasets", "inspections", "modes", "models", "flows", "analyses", "runs", "jobs"]
+    "collection", ["datasets", "inspections", "modes", "models", "flows", "analyses", "runs", "studies", "jobs"]
 )
 def test_a_list_shows_a_project_to_its_members_alone(scene, collection):
     def listed(user):
@@ -152,6 +160,7 @@ def test_a_stranger_cannot_slip_another_users_item_in_beside_their_own(scene, fi
         stranger.post("/v1/inspections", params={"source": ids["inspections"]}),
         stranger.post("/v1/particles", json={"start": ids["datasets"]}),
         stranger.post("/v1/runs", json={"datasets": [dataset, ids["datasets"]]}),
+        stranger.post("/v1/studies", json={"datasets": [dataset, ids["datasets"]], "labels": [{"group": "a"}] * 2}),
         stranger.post("/v1/alignments", json={"modes": modes, "reference": ids["modes"]}),
         stranger.post("/v1/simulations", json={"model": model, "start": ids["modes"]}),
         stranger.post("/v1/flows", json={"datasets": [dataset], "modes": [ids["modes"]]}),

@@ -61,6 +61,7 @@ def test_schemathesis_finds_no_500_and_no_response_outside_the_schema(servers, t
         ("runs", '{"datasets": ["d"], "l_max": 16}', "learn_l_max"),
         ("runs", '{"datasets": ["d"], "preset": ["paper"]}', "preset"),
         ("runs", '{"datasets": ["d"], "frame_interval": 2}', "with the upload"),
+        ("studies", '{"datasets": ["d", "e"], "labels": [{"group": "a"}]}', "differ in length"),
         ("runs", "{not json", "JSON"),
         ("runs", "[" * 100_000, ""),
         ("datasets?frame_interval=nan", "x", "frame_interval"),

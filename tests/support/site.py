@@ -32,6 +32,14 @@ def small_embryo(seed=0):
     return file.getvalue()
 
 
+@cache
+def study_embryo(seed):
+    """The same, of the size whose flow is learned soonest."""
+    file = BytesIO()
+    mm.simulate_gastrula(cells=450, frames=20, seed=seed).to_csv(file)
+    return file.getvalue()
+
+
 def environment(**variables):
     """This process's environment without any MORPHOMODES_ setting of its own, plus these."""
     return {name: value for name, value in os.environ.items() if not name.startswith("MORPHOMODES_")} | variables

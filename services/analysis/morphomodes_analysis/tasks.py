@@ -105,4 +105,5 @@ TASKS = {
     catalogue.FIGURE.name: figure,
     catalogue.MOVIE.name: movie,
     catalogue.REPORT.name: steps.report,
+    catalogue.GROUPS.name: steps.groups,
 }

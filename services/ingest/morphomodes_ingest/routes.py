@@ -6,10 +6,16 @@ from fastapi import APIRouter, Query, Request
 from pydantic import Field
 
 from morphomodes.client.responses import Accepted
-from morphomodes.parameters.base import Parameters
+from morphomodes.parameters.base import Parameters, Text
+from morphomodes.pipeline.plan import ORIGINAL
 from morphomodes_ingest.intake import FileRequest, Intake
+from morphomodes_platform import items
+from morphomodes_platform.access import find_item
+from morphomodes_platform.database import Transaction
 from morphomodes_platform.http.creating import ACCEPTED, Creation, DatasetId, Submission
-from morphomodes_platform.jobs.catalogue import EXPORT_TRACKS, INGEST, INSPECT
+from morphomodes_platform.http.downloads import find_file
+from morphomodes_platform.jobs.catalogue import EXPORT_TRACKS, INGEST, INSPECT, SAMPLE_SHEET
+from morphomodes_platform.tables import Item
 
 router = APIRouter(prefix="/v1")
 
@@ -33,6 +39,24 @@ async def create_inspection(
 ) -> Accepted:
     """Upload a file to see what is understood of it. To go on, give this id as the `source` of a dataset."""
     return await Intake(INSPECT, query, submission).take(request)
+
+
+class SampleSheetRequest(Creation):
+    source: Text = Field(description="An inspection of the sheet, which may have failed.", examples=["inspection-…"])
+
+
+@router.post("/sample-sheets", tags=["studies"], **ACCEPTED)
+def read_sample_sheet(request: SampleSheetRequest, submission: Submission) -> Accepted:
+    """Read an upload as a sample sheet: an analysis whose `summary` has each row's `file`, `label` and `options`."""
+
+    def create(transaction: Transaction) -> Item:
+        caller = submission.context.caller
+        source = find_item(transaction, caller, request.source, "inspection", role="editor")
+        name, project = request.name or source.name, request.project or source.project_id
+        order = items.Order(SAMPLE_SHEET, {}, (), name, project, [find_file(source, ORIGINAL)])
+        return items.submit(transaction, caller, order)
+
+    return submission.accept(request, request.metadata, create)
 
 
 class TrackExportOptions(Parameters):

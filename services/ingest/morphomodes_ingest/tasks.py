@@ -1,16 +1,40 @@
 """What the ingest worker does."""
 
+import re
+import shutil
+import tempfile
+from pathlib import Path
+
 import morphomodes as mm
+from morphomodes.parameters.run import DatasetParameters
 from morphomodes.pipeline import steps
 from morphomodes.pipeline.plan import ORIGINAL
 from morphomodes.pipeline.work import Outcome, Work
-from morphomodes_platform.jobs.catalogue import EXPORT_TRACKS, INGEST, INSPECT
+from morphomodes.reading.sample_sheet import read_sample_sheet
+from morphomodes_platform.jobs.catalogue import EXPORT_TRACKS, INGEST, INSPECT, SAMPLE_SHEET
 
 
 def inspect(work: Work) -> Outcome:
     upload = work.inputs[ORIGINAL][0]
     found = mm.inspect(upload, limits=work.limits, name=work.name, progress=work.progress, **work.parameters)
     return Outcome(found, found["warnings"])
+
+
+def sample_sheet(work: Work) -> Outcome:
+    """Of each path only the file's name is given, which is all that a browser knows of a file."""
+    with tempfile.TemporaryDirectory() as folder:
+        # Its errors name it, so it gets its name back.
+        path = Path(folder, re.sub(r"[^\w.-]", "_", work.name)[-50:].strip(".") or "sheet")
+        samples, ignored = read_sample_sheet(shutil.copyfile(work.inputs[ORIGINAL][0], path))
+    rows = [
+        {
+            "file": file.name,
+            "label": label.model_dump(mode="json", exclude_none=True),
+            "options": DatasetParameters.resolve(options=options).model_dump(mode="json", include=set(options)),
+        }
+        for file, label, options in samples
+    ]
+    return Outcome({"samples": rows, "ignored": ignored})
 
 
 def export_tracks(work: Work) -> Outcome:
@@ -26,4 +50,9 @@ def warm_up(device: str) -> None:
     mm.preprocess(mm.simulate_gastrula(cells=100, frames=40))
 
 
-TASKS = {INGEST.name: steps.ingest, INSPECT.name: inspect, EXPORT_TRACKS.name: export_tracks}
+TASKS = {
+    INGEST.name: steps.ingest,
+    INSPECT.name: inspect,
+    EXPORT_TRACKS.name: export_tracks,
+    SAMPLE_SHEET.name: sample_sheet,
+}

@@ -1,13 +1,18 @@
-"""A run as one zip file, written while it is sent."""
+"""A run or a study as one zip file, written while it is sent."""
 
 import io
 import json
 import zipfile
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+from fastapi import Query
+from fastapi.responses import StreamingResponse
 
 from morphomodes.pipeline.plan import KEPT, ORIGINAL, ROLES
-from morphomodes_platform.http import describe
+from morphomodes_platform.access import find_item
+from morphomodes_platform.http import describe, downloads
+from morphomodes_platform.http.context import Context
 from morphomodes_platform.storage.store import Store
 from morphomodes_platform.tables import File, Item
 
@@ -15,6 +20,17 @@ if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
 
 FORMAT_VERSION = 1
+
+Originals = Annotated[bool, Query(description="Include the uploaded files too.")]
+
+
+def download(context: Context, id: str, kind: str, *, originals: bool) -> StreamingResponse:
+    with context.read() as session:
+        run = find_item(session, context.caller, id, kind)
+        downloads.require_result(run)
+        content, project_id = members(run, originals=originals), run.project_id
+    chunks = downloads.while_allowed(context, project_id, stream(context.backend.store, content))
+    return downloads.attachment(chunks, f"{id}.zip", "zip", {})
 
 
 def members(run: Item, *, originals: bool) -> dict[str, File | bytes]:
@@ -27,7 +43,7 @@ def members(run: Item, *, originals: bool) -> dict[str, File | bytes]:
     }
     provenance = {
         "format_version": FORMAT_VERSION,
-        "run": describe.item(run).model_dump(mode="json"),
+        run.kind: describe.item(run).model_dump(mode="json"),
         "steps": [describe.item(step).model_dump(mode="json") for step in steps],
     }
     return {

@@ -1,8 +1,6 @@
 """Runs: a chain of jobs through the four services, whose own job ends when the chain does."""
 
-from typing import Annotated
-
-from fastapi import APIRouter, Query
+from fastapi import APIRouter
 from fastapi.responses import StreamingResponse
 from pydantic import Field
 
@@ -10,7 +8,6 @@ from morphomodes.client.responses import Accepted
 from morphomodes.parameters.run import ChainParameters
 from morphomodes.pipeline.plan import plan
 from morphomodes_platform import items
-from morphomodes_platform.access import find_item
 from morphomodes_platform.database import Transaction
 from morphomodes_platform.http import downloads
 from morphomodes_platform.http.context import Reader
@@ -35,18 +32,9 @@ def create_run(request: RunRequest, submission: Submission) -> Accepted:
 
 
 @router.get("/{id}/archive", **downloads.FILE_RESPONSE)
-def download_run_archive(
-    id: str,
-    context: Reader,
-    originals: Annotated[bool, Query(description="Include the uploaded files too.")] = False,
-) -> StreamingResponse:
+def download_run_archive(id: str, context: Reader, originals: archive.Originals = False) -> StreamingResponse:
     """One zip file: the report and its tables, the modes, the model and the flow, and the provenance of every step."""
-    with context.read() as session:
-        run = find_item(session, context.caller, id, "run")
-        downloads.require_result(run)
-        members, project_id = archive.members(run, originals=originals), run.project_id
-    chunks = downloads.while_allowed(context, project_id, archive.stream(context.backend.store, members))
-    return downloads.attachment(chunks, f"{id}.zip", "zip", {})
+    return archive.download(context, id, RUN.kind, originals=originals)
 
 
 def _chain(transaction: Transaction, request: RunRequest, submission: Submission) -> Item:

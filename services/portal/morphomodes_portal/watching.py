@@ -16,6 +16,7 @@ from morphomodes_platform import accounts
 from morphomodes_platform.access import Caller
 from morphomodes_platform.database import Database, among
 from morphomodes_platform.http import describe
+from morphomodes_platform.jobs.lifecycle import sources_of
 from morphomodes_platform.tables import Input, Item, Job, LogLine, Member
 
 LOG_PAGE = 1000
@@ -103,7 +104,7 @@ class Watcher:
 
 
 def log_of(session: Session, job: Job, cursor: int, limit: int) -> responses.Log:
-    ids = [job.id, *(link.source.job.id for link in (job.item.inputs if job.queue is None else ()))]
+    ids = [job.id, *(step.id for step in (sources_of(job) if job.queue is None else ()))]
     rows = select(LogLine).where(LogLine.job_id.in_(ids), LogLine.id > cursor).order_by(LogLine.id).limit(limit)
     lines = [
         {"cursor": row.id, "time": row.time, "level": row.level, "job": row.job_id, "message": row.message}

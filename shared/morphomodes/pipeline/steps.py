@@ -2,12 +2,15 @@
 
 import dataclasses
 from functools import partial
+from pathlib import Path
 
 import morphomodes as mm
 from morphomodes.core.compilation import in_threads
+from morphomodes.core.errors import DataError, MorphomodesError
 from morphomodes.core.progress import part
 from morphomodes.parameters.learning import LearnParameters
 from morphomodes.parameters.run import DatasetParameters
+from morphomodes.parameters.study import ComparisonParameters, Label
 from morphomodes.pipeline.plan import CELLS, FLOW, MODEL, ORIGINAL, TRACKS
 from morphomodes.pipeline.work import Outcome, Work
 from morphomodes.reading.refusals import recalling
@@ -63,3 +66,34 @@ def report(work: Work) -> Outcome:
     subjects = work.modes(), next(iter(work.models()), None), work.cells()
     summary = mm.write_report(work.output, *subjects, flow=work.flow(), progress=work.progress, **work.parameters)
     return Outcome(summary, summary["warnings"], summary["parameters"])
+
+
+def groups(work: Work) -> Outcome:
+    """The end of a study, from each embryo's `study_steps`. One embryo's cells are in memory at a time."""
+    from morphomodes.report.study import write_study
+    from morphomodes.studies import flags, result
+    from morphomodes.studies.embryo import Embryo
+
+    options = dict(work.parameters)
+    labels = [Label.resolve(options=each) for each in options.pop("labels")]
+    chosen, embryos, warnings = ComparisonParameters.resolve(options=options), [], []
+    rows = zip(labels, *map(work.places, ("dataset", "modes", "flow")), strict=True)
+    for number, (label, *places) in enumerate(rows, 1):
+        work.progress("loading the embryos", 0.1 * (number - 1) / len(labels))
+        try:
+            cells, modes, own = map(_file, places)
+            embryos.append(
+                Embryo.of(label, number, mm.Modes.load(modes), mm.Flow.load(own), partial(mm.Cells.load, cells))
+            )
+        except MorphomodesError as error:
+            warnings.append(flags.left_out(str(label.name), number, error))
+    found = result.compare(embryos, labels[0].group, warnings, chosen.seed, part(work.progress, 0.1, 0.4))
+    found = result.with_flows(found, part(work.progress, 0.4, 0.8))
+    summary = write_study(work.output, found, chosen, part(work.progress, 0.8, 1))
+    return Outcome(summary, summary.get("warnings", found.warnings))
+
+
+def _file(place: Path | str) -> Path:
+    if isinstance(place, str):
+        raise DataError(place)
+    return place

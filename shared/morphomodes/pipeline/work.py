@@ -1,7 +1,7 @@
 """What a task is given and what it returns. A task sees local files only: no database, store or credentials."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +33,13 @@ class Work:
     limits: Limits
     device: str
     progress: Progress
+    failures: Mapping[str, Sequence[str | None]] = field(default_factory=dict)
+    """For a task that goes on without some inputs: by role, why each has no file, or None where it has one."""
+
+    def places(self, role: str) -> list[Path | str]:
+        """Each input's file, or else why it has none."""
+        files = iter(self.inputs.get(role, ()))
+        return [cause or next(files) for cause in self.failures[role]] if self.failures else list(files)
 
     def cells(self) -> list["mm.Cells"]:
         return [mm.Cells.load(path) for path in self.inputs.get("dataset", ())]

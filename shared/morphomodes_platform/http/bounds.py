@@ -6,11 +6,13 @@ from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.types import Message, Receive, Scope
 
+from morphomodes.parameters.study import MAX_EMBRYOS, Label
 from morphomodes_platform.errors import Invalid
 
 MAX_JSON_BYTES = 2**20
 # The largest requests are 50 tags with 50 entries of metadata, and 2000 points.
 _MAX_NAMES, _MAX_COMMAS = 500, 20_000
+_LABELS = {"/v1/studies": MAX_EMBRYOS * len(Label.model_fields)}  # further names, by path
 _BLANKS = b" \t\r\n\0"  # JSON in UTF-16 has the zeros
 _ADVICE = "No route takes so many. /docs lists the parameters."
 
@@ -30,6 +32,7 @@ class LimitedBody:
         self._deadline: float | None = None
         self._is_whole, self._last_sign = False, b""
         self._size = self._names = self._commas = 0
+        self._most_names = _MAX_NAMES + _LABELS.get(scope["path"], 0)
 
     async def __call__(self) -> Message:
         if self._is_whole:
@@ -52,5 +55,5 @@ class LimitedBody:
         self._commas += chunk.count(b",")
         if max(self._size, self._declared) > MAX_JSON_BYTES:
             raise HTTPException(413, "A JSON body may have 1 MB. Send a file to POST /v1/datasets instead.")
-        if self._names > _MAX_NAMES or self._commas > _MAX_COMMAS:
-            raise HTTPException(422, f"The body has over {_MAX_NAMES} names or {_MAX_COMMAS} values. {_ADVICE}")
+        if self._names > self._most_names or self._commas > _MAX_COMMAS:
+            raise HTTPException(422, f"The body has over {self._most_names} names or {_MAX_COMMAS} values. {_ADVICE}")

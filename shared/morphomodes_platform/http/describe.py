@@ -4,6 +4,8 @@ from sqlalchemy.orm import selectinload
 
 from morphomodes.client import responses
 from morphomodes.pipeline.plan import weight
+from morphomodes_platform.jobs.catalogue import GROUPS, STUDY
+from morphomodes_platform.jobs.lifecycle import sources_of
 from morphomodes_platform.tables import Item, Job
 
 ITEM_PARTS = [selectinload(part) for part in (Item.job, Item.owner, Item.inputs, Item.files, Item.labels)]
@@ -11,11 +13,13 @@ ITEM_PARTS = [selectinload(part) for part in (Item.job, Item.owner, Item.inputs,
 
 
 def job(row: Job) -> responses.Job:
-    steps = [link.source.job for link in row.item.inputs] if row.queue is None else []
+    steps = sources_of(row) if row.queue is None else []
     stage, progress, warnings = row.stage, row.progress, row.warnings
     if steps and row.state != "succeeded":
-        weights = [weight(step.task) for step in steps]
-        progress = sum(weight * step.progress for weight, step in zip(weights, steps, strict=True)) / sum(weights)
+        weights = [weight(step.task) * (len(steps) if step.task == GROUPS.name else 1) for step in steps]
+        goes_on = row.task == STUDY.name and row.state not in responses.ENDED  # without the steps that failed
+        shares = [1.0 if goes_on and step.state in responses.ENDED else step.progress for step in steps]
+        progress = sum(weight * share for weight, share in zip(weights, shares, strict=True)) / sum(weights)
         warnings = list(dict.fromkeys(warning for step in steps for warning in step.warnings))
         active = [step for state in ("running", "queued") for step in steps if step.state == state]
         stage = f"{active[0].task}: {active[0].stage}" if active and row.state not in responses.ENDED else stage

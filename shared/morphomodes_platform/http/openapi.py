@@ -30,6 +30,7 @@ _TAGS = {
     "queries": "Light analyses, answered at once, as JSON, CSV or Parquet with units.",
     "analyses": "Heavy analyses, figures, movies and reports. Each is a job, and its result is kept.",
     "runs": "The whole chain from datasets to a report.",
+    "studies": "Whether groups of embryos differ, by how much, where and when.",
     "jobs": "The work behind every item.",
     "projects": "Places for data, shared with viewers, editors and owners.",
     "account": "You and your keys.",

@@ -114,6 +114,7 @@ class Attempt:
             "parameters": claim.parameters,
             "inputs": inputs,
             "checksums": checksums,
+            "failures": claim.failures,
             "output": str(self._output),
             "temporary": str(self._folder / "temporary"),
             "limits": settings.limits.model_dump(mode="json"),

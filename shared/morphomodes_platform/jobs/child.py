@@ -68,6 +68,7 @@ def _perform(task: TaskFunction, request: dict[str, Any], send: Send) -> dict[st
         limits=Limits.model_validate(request["limits"]),
         device=request["device"],
         progress=lambda stage, fraction: send({"event": "progress", "stage": stage, "fraction": float(fraction)}),
+        failures=request.get("failures", {}),
     )
     return {"event": "done", **vars(task(work))}
 

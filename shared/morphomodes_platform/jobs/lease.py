@@ -36,6 +36,7 @@ class Claim:
     parameters: dict[str, Any]
     inputs: list[tuple[str, str, str]]
     """Role, object key and SHA-256 of each file to read."""
+    failures: dict[str, list[str | None]]
     request_id: str | None
     released_at: datetime
     jobs_on_this_host: int
@@ -69,6 +70,7 @@ def claim(backend: Backend, job_id: str) -> Claim | None:
             name=job.item.name,
             parameters=job.item.parameters,
             inputs=[(role, file.key, file.sha256) for role, _, file in lifecycle.input_files(job.item)],
+            failures=lifecycle.input_failures(job),
             request_id=job.request_id,
             released_at=job.released_at,
             jobs_on_this_host=busy or 1,

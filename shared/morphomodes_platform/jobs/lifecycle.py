@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from sqlalchemy import select
+from sqlalchemy.orm import object_session
 
 from morphomodes.client.responses import ENDED
 from morphomodes.core.version import __version__
@@ -18,10 +19,12 @@ from morphomodes.pipeline.plan import ORIGINAL, ROLES
 from morphomodes_platform import garbage
 from morphomodes_platform.database import Transaction
 from morphomodes_platform.errors import Conflict
+from morphomodes_platform.jobs.catalogue import BY_NAME
 from morphomodes_platform.tables import File, Input, Item, Job, LogLine
 
 MAX_CRASHES = 3
-_WAITING = "waiting for a worker"
+_WAITING, _NOT_READY = "waiting for a worker", "waiting for its input"
+_BROKEN = ("failed", "cancelled")
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ def log(transaction: Transaction, job: Job, message: str, level: str = "info") -
 
 def reset(job: Job) -> None:
     """Give a job the fields of one that has yet to start."""
-    job.state, job.stage, job.progress, job.warnings, job.crashes = "queued", "waiting for its input", 0.0, [], 0
+    job.state, job.stage, job.progress, job.warnings, job.crashes = "queued", _NOT_READY, 0.0, [], 0
     job.fingerprint = job.released_at = job.error = job.started_at = job.finished_at = None
 
 
@@ -87,7 +90,7 @@ def crash(transaction: Transaction, job: Job, reason: str) -> None:
 
 
 def cancel(transaction: Transaction, job: Job) -> None:
-    """Stop a job that has not ended and, for a run, the steps that it made."""
+    """Stop a job that has not ended and, for a run or a study, the steps that it made."""
     steps = [link.source.job for link in job.item.inputs if link.source.run_id == job.item_id]
     stopped = [each for each in (job, *steps) if each.state not in ENDED] if job.state not in ENDED else []
     for each in stopped:
@@ -98,15 +101,17 @@ def cancel(transaction: Transaction, job: Job) -> None:
 
 def retry(transaction: Transaction, job: Job) -> None:
     """Start a failed or cancelled job again, together with those of its inputs that did not succeed."""
-    if job.state not in ("failed", "cancelled"):
+    if job.state not in _BROKEN:
         raise Conflict(f"Only a failed or cancelled job can be retried, and this one is {job.state}.")
     again = [job]
     reset(job)
     for each in again:
-        for link in each.item.inputs:
-            if link.source.job.state in ("failed", "cancelled"):
-                reset(link.source.job)
-                again.append(link.source.job)
+        for source in sources_of(each):
+            if source.state in _BROKEN:
+                reset(source)
+                again.append(source)
+    for each in again:
+        _hold_back(transaction, each)
     for each in reversed(again):
         log(transaction, each, "Retried.")
         if each.state == "queued":
@@ -141,6 +146,37 @@ def input_files(item: Item) -> list[tuple[str, Item, File]]:
     ]
 
 
+def sources_of(job: Job) -> Sequence[Job]:
+    """The jobs of its inputs, in order. In one query, since a study has hundreds."""
+    session, rows = object_session(job), select(Job).join(Input, Input.source_id == Job.item_id)
+    assert session is not None
+    # Rows of one job must stay apart: the same input can be given twice.
+    found = session.execute(
+        rows.add_columns(Input.position).where(Input.item_id == job.item_id).order_by(Input.position)
+    )
+    return [source for source, _ in found]
+
+
+def input_failures(job: Job) -> dict[str, list[str | None]]:
+    """By role, why each input has no result, or None where it has one. Empty if all have."""
+    sources, failures = sources_of(job), dict[str, list[str | None]]()
+    if all(source.state == "succeeded" for source in sources):
+        return {}
+    for link, source in zip(job.item.inputs, sources, strict=True):
+        cause = source.error["detail"] if source.error else f"Its {source.task} step was cancelled."
+        failures.setdefault(link.role, []).append(None if source.state == "succeeded" else cause)
+    return failures
+
+
+def _hold_back(transaction: Transaction, retried: Job) -> None:
+    """A job that was going on without this input waits for it again."""
+    for job in _waiting_for(transaction, retried):
+        if job.fingerprint:
+            if job.state == "running":
+                hand_back(transaction, job, "One of its inputs was retried.")
+            job.stage, job.fingerprint, job.released_at = _NOT_READY, None, None
+
+
 def _waiting_for(transaction: Transaction, job: Job) -> Sequence[Job]:
     dependents = select(Input.item_id).where(Input.source_id == job.item_id)
     query = select(Job).where(Job.item_id.in_(dependents), Job.state.not_in(ENDED)).order_by(Job.id)
@@ -163,15 +199,19 @@ def _pass_on(transaction: Transaction, job: Job) -> None:
 
 def _review(transaction: Transaction, job: Job) -> None:
     """Move a waiting job on, as far as its inputs allow."""
-    sources = [link.source for link in job.item.inputs]
-    broken = next((source for source in sources if source.job.state in ("failed", "cancelled")), None)
+    needed = sources = sources_of(job)
+    if job.task in BY_NAME and BY_NAME[job.task].lenient:
+        needed = sources[-1:] if job.queue is None else []
+    broken = next((source for source in needed if source.state in _BROKEN), None)
     if broken:
-        _end(transaction, job, "failed", _inherited_error(broken))
-    elif any(source.job.state != "succeeded" for source in sources):
-        if job.queue is None and any(source.job.state == "running" for source in sources):
+        _end(transaction, job, "failed", _inherited_error(broken.item))
+    elif any(source.state not in ENDED for source in sources):
+        if job.queue is None and any(source.state == "running" for source in sources):
             job.state, job.started_at = "running", job.started_at or transaction.now
     elif job.queue is None:
-        _fill(transaction, job, Result.of(sources[-1]))  # a run's last step is its report, which gathers the rest
+        _fill(
+            transaction, job, Result.of(sources[-1].item)
+        )  # a chain's last step is its report, which gathers the rest
     else:
         job.fingerprint, job.stage = _fingerprint(job), _WAITING
         _reuse(transaction, job)
@@ -189,7 +229,8 @@ def _fingerprint(job: Job) -> str:
     # A dataset's name is written into its files, and from there into every figure.
     name = item.name if not item.inputs else None
     inputs = [(role, file.sha256) for role, _, file in input_files(item)]
-    work = [item.project_id, job.task, __version__, name, item.parameters, inputs]
+    work: list[object] = [item.project_id, job.task, __version__, name, item.parameters, inputs]
+    work += [failures] if (failures := input_failures(job)) else []
     return hashlib.sha256(json.dumps(work, sort_keys=True).encode()).hexdigest()
 
 

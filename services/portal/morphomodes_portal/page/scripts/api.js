@@ -19,7 +19,7 @@ export class Problem extends Error {
 export const hasEnded = (job) => job.state !== "queued" && job.state !== "running";
 
 /** The path of an item, which the start of its id tells. */
-export const pathOf = (id) => `v1/${id.split("-")[0].replace(/is$/, "e")}s/${id}`;
+export const pathOf = (id) => `v1/${id.split("-")[0].replace(/is$/, "e").replace(/y$/, "ie")}s/${id}`;
 
 function address(path, query = {}) {
   const pairs = Object.entries(query).flatMap(([name, value]) => [value ?? []].flat().map((each) => [name, each]));

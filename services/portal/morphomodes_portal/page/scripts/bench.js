@@ -1,10 +1,10 @@
-// The drafts for a project's next run. Uploads are found again on the server, so none is lost or forgotten there.
+// The drafts for a project's next run or study. Uploads are found again on the server, so none is lost or forgotten there.
 
 import { account } from "./account.js";
 import { call, discard, list, pathOf } from "./api.js";
 import { DRAFT_TAG, Draft } from "./draft.js";
 import { go, linkTo } from "./routes.js";
-import { remember, remembered, session } from "./session.js";
+import { forget, remember, remembered, session } from "./session.js";
 
 // They outlive their view, so that an upload goes on while the user looks at something else.
 const benches = new Map();
@@ -32,10 +32,28 @@ export function benchOf(projectId) {
 
 /** Open the form for a new run with these datasets and, to repeat a run, in place of others and with its settings. */
 export function prepareRun(projectId, datasetIds, settings = null) {
-  const kept = settings ? [] : benchOf(projectId).datasets.filter(({ id }) => !datasetIds.includes(id));
-  benchOf(projectId).datasets = [...kept, ...datasetIds.map((id) => ({ id, token: nextToken() }))];
+  choose(projectId, datasetIds, settings);
   if (settings) remember(`settings.${projectId}`, settings);
   go(linkTo(projectId, "new"));
+}
+
+/** The same for a study, whose settings hold a label for each dataset. */
+export function prepareStudy(projectId, datasetIds, settings = null) {
+  const tokens = choose(projectId, datasetIds, settings);
+  if (settings) {
+    const { labels, ...others } = settings;
+    tokens.forEach((token, index) => remember(`label.${token}`, labels[index]));
+    remember(`study.${projectId}`, others);
+    forget(`sheet.${projectId}`);
+  }
+  go(linkTo(projectId, "new-study"));
+}
+
+function choose(projectId, datasetIds, alone) {
+  const kept = alone ? [] : benchOf(projectId).datasets.filter(({ id }) => !datasetIds.includes(id));
+  const chosen = datasetIds.map((id) => ({ id, token: nextToken() }));
+  benchOf(projectId).datasets = [...kept, ...chosen];
+  return chosen.map(({ token }) => token);
 }
 
 class Bench {

@@ -6,6 +6,7 @@ import { announce, confirmed } from "./feedback.js";
 
 const LOSSES = {
   run: "Its modes, model and report are deleted for good, for everyone in the project. Its datasets stay.",
+  study: "Its report, its tables and each embryo’s modes and flow are deleted for good, for everyone in the project. Its datasets stay.",
   dataset: "The uploaded file and its tracks are deleted for good, for everyone in the project.",
   inspection: "The uploaded file is deleted for good.",
 };

@@ -83,6 +83,7 @@ export class Draft extends EventTarget {
     if (this.isUpload) await discard(this.item.id);
     this.stop();
     forget(`corrections.${this.token}`);
+    forget(`label.${this.token}`);
   }
 
   stop() {

@@ -36,3 +36,16 @@ export function aboutRun({ inputs, parameters, owner, created_at }) {
   const method = parameters.until === "model" ? `${parameters.method} method` : `${parameters.until} only`;
   return dotted(counted(embryos, "embryo"), method, `degrees up to ${parameters.l_max}`, owner, moment(created_at));
 }
+
+/** How many embryos each group has, in the order in which the groups first come. */
+export function groupSizes(labels) {
+  const sizes = new Map();
+  for (const { group } of labels) if (group) sizes.set(group, (sizes.get(group) ?? 0) + 1);
+  return sizes;
+}
+
+export const aboutGroups = (labels) => [...groupSizes(labels)].map(([name, size]) => `${name} (${size})`).join(", ");
+
+export function aboutStudy({ parameters: { labels }, owner, created_at }) {
+  return dotted(`${counted(labels.length, "embryo")}: ${aboutGroups(labels)}`, owner, moment(created_at));
+}

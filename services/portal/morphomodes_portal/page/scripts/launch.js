@@ -1,9 +1,9 @@
-// From drafts to a run. Each upload becomes a dataset, and then its inspection is deleted.
+// From drafts to a run or a study. Each upload becomes a dataset, and then its inspection is deleted.
 
 import { call, discard } from "./api.js";
 
 /** The new run's id. If the run is refused, the drafts stay and no dataset is left behind. */
-export async function launch(bench, drafts, settings) {
+export async function launch(bench, drafts, settings, path = "v1/runs") {
   const made = [];
 
   async function datasetOf({ isUpload, item }) {
@@ -17,7 +17,7 @@ export async function launch(bench, drafts, settings) {
   try {
     const datasets = [];
     for (const draft of drafts) datasets.push(await datasetOf(draft));
-    run = await call("POST", "v1/runs", { body: { ...settings, datasets } });
+    run = await call("POST", path, { body: { ...settings, datasets } });
   } catch (error) {
     await Promise.allSettled(made.map((id) => discard(id)));
     throw error;

@@ -6,10 +6,11 @@ import { copyOf, focusHeading } from "./dom.js";
 import { showProblem, withdrawQuestion } from "./feedback.js";
 import { currentRoute, linkTo } from "./routes.js";
 import { remember, remembered, session } from "./session.js";
-import { datasetsView, runsView } from "./views/collections.js";
+import { datasetsView, runsView, studiesView } from "./views/collections.js";
 import { hideFrame, showFrame } from "./views/frame.js";
 import { keysView } from "./views/keys.js";
 import { newRunView } from "./views/new-run.js";
+import { newStudyView } from "./views/new-study.js";
 import { projectsView } from "./views/projects.js";
 import { runView } from "./views/run.js";
 import { sharingView } from "./views/sharing.js";
@@ -19,6 +20,8 @@ import { signInView } from "./views/sign-in.js";
 const VIEWS = new Map([
   ["new", newRunView],
   ["runs", (context) => (context.id ? runView(context) : runsView(context))],
+  ["new-study", newStudyView],
+  ["studies", (context) => (context.id ? runView(context) : studiesView(context))],
   ["datasets", datasetsView],
   ["sharing", sharingView],
   ["projects", projectsView],
@@ -48,11 +51,11 @@ async function viewOf(route, signal) {
   const project = find(route.projectId) ?? find(remembered("project")) ?? find(account.me.default_project);
   remember("project", project.id);
   const elsewhere = route.projectId && route.projectId !== project.id;
-  if (!elsewhere && (!VIEWS.has(route.view) || (route.view === "new" && !mayEdit(project)))) {
+  if (!elsewhere && (!VIEWS.has(route.view) || (route.view.startsWith("new") && !mayEdit(project)))) {
     history.replaceState(null, "", linkTo(project.id, mayEdit(project) ? "new" : "runs"));
     route = currentRoute();
   }
-  showFrame(project, route.view);
+  showFrame(project, route.view === "new-study" ? "studies" : route.view);
   if (elsewhere) throw new Problem("There is no such project that you can see. Ask its owner to share it with you.");
   return VIEWS.get(route.view)({ ...route, project, signal, reload: navigate });
 }

@@ -1,4 +1,4 @@
-// Addresses within the page: #/keys, #/projects, #/PROJECT/VIEW and #/PROJECT/runs/RUN, perhaps with a query.
+// Addresses within the page: #/keys, #/projects, #/PROJECT/VIEW and #/PROJECT/VIEW/ID, perhaps with a query.
 
 export const linkTo = (projectId, ...rest) => `#/${[projectId, ...rest].join("/")}`;
 

@@ -33,6 +33,11 @@ export const RUN = [
   },
 ];
 
+export const STUDY = [
+  { title: "Study", open: true, names: ["name", "l_max"] },
+  { title: "More settings", rest: true },
+];
+
 export const FATES = [{ title: "Where marked cells go", open: true, names: ["positions", "region_radius", "start", "end", "layer"] }];
 export const RATES = [{ title: "How fast the tissue converges and extends", open: true, names: ["dorsal", "body_axis", "layer"] }];
 

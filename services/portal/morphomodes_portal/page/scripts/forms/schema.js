@@ -3,7 +3,7 @@
 import { call } from "../api.js";
 
 // The page sets these itself, or has no use for them.
-const NOT_ASKED = ["project", "tags", "metadata", "preset", "datasets", "filename", "source", "sha256"];
+const NOT_ASKED = ["project", "tags", "metadata", "preset", "datasets", "labels", "filename", "source", "sha256"];
 
 let known = null;
 
@@ -30,6 +30,7 @@ function describe({ paths, components }) {
   return {
     reading: asked(query.map(({ name, schema }) => [name, schema])),
     run: asked(Object.entries(properties)),
+    study: asked(Object.entries(bodyOf("/v1/studies"))),
     fates: asked(Object.entries({ ...fates, positions: onePosition })),
     rates: asked(paths["/v1/flows/{id}/rates"].get.parameters.map(({ name, schema }) => [name, schema])),
     presets: properties.preset["x-presets"] ?? {},

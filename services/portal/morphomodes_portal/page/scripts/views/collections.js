@@ -1,11 +1,11 @@
-// A project's runs, and its datasets.
+// A project's runs, studies and datasets.
 
 import { mayEdit } from "../account.js";
 import { pathOf } from "../api.js";
-import { prepareRun } from "../bench.js";
+import { prepareRun, prepareStudy } from "../bench.js";
 import { copyOf, element } from "../dom.js";
 import { download } from "../downloads.js";
-import { aboutRun, bytes, counted, dotted, moment } from "../format.js";
+import { aboutRun, aboutStudy, bytes, counted, dotted, moment } from "../format.js";
 import { linkTo } from "../routes.js";
 import { ItemList } from "./item-list.js";
 import { tracksOf } from "./understood.js";
@@ -20,6 +20,20 @@ export async function runsView(context) {
   });
   await runs.load();
   view.list.append(runs.root);
+  return view.root;
+}
+
+export async function studiesView(context) {
+  const view = copyOf("studies");
+  const studies = new ItemList(context, {
+    path: "v1/studies",
+    empty: "No studies yet.",
+    title: (study) => element("a", { href: linkTo(study.project, "studies", study.id) }, study.name),
+    about: aboutStudy,
+  });
+  await studies.load();
+  Object.assign(view.start, { href: linkTo(context.project.id, "new-study"), hidden: !mayEdit(context.project) });
+  view.list.append(studies.root);
   return view.root;
 }
 
@@ -43,6 +57,7 @@ export async function datasetsView(context) {
 function datasetActions({ id, project, name, files }, editable) {
   const actions = {};
   if (editable) actions["Use in a run"] = () => prepareRun(project, [id]);
+  if (editable) actions["Use in a study"] = () => prepareStudy(project, [id]);
   if (files.some((file) => file.name === "original")) {
     actions.Download = () => download(`${pathOf(id)}/files/original`, name);
   }

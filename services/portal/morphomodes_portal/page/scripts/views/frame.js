@@ -6,7 +6,7 @@ import { bytes } from "../format.js";
 import { linkTo } from "../routes.js";
 import { signOut } from "../session.js";
 
-const TABS = ["new", "runs", "datasets", "sharing"];
+const TABS = ["new", "runs", "studies", "datasets", "sharing"];
 const header = partsOf(document.getElementById("masthead"));
 const footer = partsOf(document.getElementById("footer"));
 

@@ -82,7 +82,7 @@ export class ItemList {
     this.#rows = rows;
     items.forEach((item, index) => {
       const [row, present] = [rows.get(item.id), this.#view.rows.children[index] ?? null];
-      showState(row.state, item.state, item.kind !== "run" && item.state === "succeeded" ? "" : jobState(item.job));
+      showState(row.state, item.state, !item.job.steps.length && item.state === "succeeded" ? "" : jobState(item.job));
       setText(row.about, this.kind.about(item));
       if (row.root !== present) this.#view.rows.insertBefore(row.root, present);
     });

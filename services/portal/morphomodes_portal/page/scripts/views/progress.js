@@ -1,4 +1,4 @@
-// How far a run is: its steps, stage, warnings and log.
+// How far a run or a study is: its steps, stage, warnings and log.
 
 import { hasEnded } from "../api.js";
 import { element, setText, showState } from "../dom.js";
@@ -12,6 +12,7 @@ const STEPS = {
   align: "Align the embryos",
   learn: "Learn the matrix",
   flow: "Learn the flow",
+  groups: "Compare the groups",
   report: "Write the report",
 };
 
@@ -39,12 +40,16 @@ export function showLine({ log }, { time, level, message }) {
 /** One entry for each task, however many embryos go through it. */
 function steps(job) {
   return [...new Set(job.steps.map((step) => step.task))].map((task) => {
-    const own = job.steps.filter((step) => step.task === task);
+    const all = job.steps.filter((step) => step.task === task);
+    // A study goes on without an embryo that fails.
+    const mayLack = job.task === "study" && task !== "groups" && job.state !== "cancelled";
+    const own = all.filter((step) => !(mayLack && ["failed", "cancelled"].includes(step.state)));
     // A step that failed only because an earlier one did has not been tried.
     const states = own.map((step) => (step.state === "failed" && step.job !== job.error?.job ? "queued" : step.state));
-    const state = ["failed", "running", "cancelled", "queued"].find((each) => states.includes(each)) ?? "succeeded";
+    const state = ["failed", "running", "cancelled", "queued"].find((each) => states.includes(each)) ?? (own.length ? "succeeded" : "failed");
     const done = states.filter((each) => each === "succeeded").length;
-    const name = (STEPS[task] ?? task) + (own.length > 1 ? ` (${done} of ${own.length})` : "");
+    const lost = own.length < all.length ? `, ${all.length - own.length} left out` : "";
+    const name = (STEPS[task] ?? task) + (all.length > 1 ? ` (${done} of ${all.length}${lost})` : "");
     const entry = element("li", {}, name, element("span", { className: "unseen" }, `: ${STATES[state]}`));
     entry.dataset.state = state;
     return entry;

@@ -1,24 +1,30 @@
-// One run: its progress while it works, and then its report and files.
+// One run or study: its progress while it works, and then its report and files.
 
 import { mayEdit, refreshAccount } from "../account.js";
 import { Problem, call, hasEnded, pathOf } from "../api.js";
-import { prepareRun } from "../bench.js";
+import { prepareRun, prepareStudy } from "../bench.js";
 import { deleteItem } from "../deleting.js";
 import { copyOf, element, rescueFocus, setText } from "../dom.js";
 import { download } from "../downloads.js";
 import { follower } from "../events.js";
 import { actionButton, announce, onClick, showProblem } from "../feedback.js";
-import { STATES, aboutRun, bytes } from "../format.js";
+import { STATES, aboutRun, aboutStudy, bytes } from "../format.js";
 import { go, linkTo } from "../routes.js";
 import { flowPanel } from "./flow.js";
 import { showJob, showLine } from "./progress.js";
 import { reportFrame } from "./report.js";
 
-const RECONNECTING = "The server does not answer. This page keeps trying, and your run is not lost.";
+const RECONNECTING = "The server does not answer. This page keeps trying, and your work is not lost.";
 
-export async function runView({ project, id, signal }) {
-  const run = /^run-\w+$/.test(id) && (await call("GET", pathOf(id), { signal }));
-  if (run.project !== project.id) throw new Problem("This project has no such run. Check the address.");
+const KINDS = {
+  run: { list: "runs", about: aboutRun, prepare: prepareRun },
+  study: { list: "studies", about: aboutStudy, prepare: prepareStudy },
+};
+
+export async function runView({ project, view, id, signal }) {
+  const kind = view === "studies" ? "study" : "run";
+  const run = new RegExp(`^${kind}-\\w+$`).test(id) && (await call("GET", pathOf(id), { signal }));
+  if (run.project !== project.id) throw new Problem(`This project has no such ${kind}. Check the address.`);
   return new RunPage(run, mayEdit(project), signal).root;
 }
 
@@ -31,7 +37,9 @@ class RunPage {
     const view = this.#view;
     Object.assign(this, { run, editable, signal, root: view.root });
     view.name.textContent = run.name;
-    view.about.textContent = aboutRun(run);
+    view.about.textContent = KINDS[run.kind].about(run);
+    for (const part of [view.cancel, view.patience]) part.textContent = part.textContent.replace("run", run.kind);
+    view.progress.setAttribute("aria-label", `Progress of the ${run.kind}`);
     view.again.hidden = view.remove.hidden = !editable;
     view.logBox.addEventListener("toggle", () => (view.log.scrollTop = view.log.scrollHeight));
     this.#follow = follower(run.job.id, signal, {
@@ -46,7 +54,7 @@ class RunPage {
 
   #bindActions() {
     const { cancel, retry, archive, again, remove, problem } = this.#view;
-    const { id, job, name, project, inputs, parameters } = this.run;
+    const { id, kind, job, name, project, inputs, parameters } = this.run;
     const datasets = inputs.filter((input) => input.role === "dataset").map((input) => input.id);
     onClick(cancel, problem, async () => this.#show(await call("POST", `v1/jobs/${job.id}/cancel`)));
     onClick(retry, problem, async () => {
@@ -54,8 +62,8 @@ class RunPage {
       this.#watch();
     });
     onClick(archive, problem, () => download(`${pathOf(id)}/archive`, `${name.replace(/\.\w+$/, "")}-results.zip`));
-    onClick(again, problem, () => prepareRun(project, datasets, parameters));
-    onClick(remove, problem, async () => (await deleteItem(this.run)) && go(linkTo(project, "runs")));
+    onClick(again, problem, () => KINDS[kind].prepare(project, datasets, parameters));
+    onClick(remove, problem, async () => (await deleteItem(this.run)) && go(linkTo(project, KINDS[kind].list)));
   }
 
   #show(job) {
@@ -80,14 +88,16 @@ class RunPage {
   }
 
   async #showResult() {
-    const { files, fileList, report, problem } = this.#view;
+    const { answer, files, fileList, report, problem } = this.#view;
     const path = pathOf(this.run.id);
-    for (const { name, size } of (await call("GET", path, { signal: this.signal })).files) {
+    const result = await call("GET", path, { signal: this.signal });
+    if (result.kind === "study") Object.assign(answer, { hidden: false, textContent: result.summary.answer });
+    for (const { name, size } of result.files) {
       const button = actionButton(name, "", problem, () => download(`${path}/files/${name}`, name));
       fileList.append(element("li", {}, button, element("span", { className: "note" }, bytes(size))));
     }
     files.hidden = false;
-    const flow = this.run.inputs.find((input) => input.role === "flow");
+    const flow = result.kind === "run" && result.inputs.find((input) => input.role === "flow");
     if (flow) this.#view.flow.replaceChildren(await flowPanel(flow.id, this.editable, this.signal));
     report.replaceChildren(copyOf("loading").root);
     try {
