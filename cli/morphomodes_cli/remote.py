@@ -93,7 +93,7 @@ def submit(
 
 def list_items(
     kind: Annotated[
-        Literal["runs", "datasets", "modes", "models", "flows", "analyses", "inspections"], typer.Argument()
+        Literal["runs", "studies", "datasets", "modes", "models", "flows", "analyses", "inspections"], typer.Argument()
     ] = "runs",
     state: Literal["queued", "running", "succeeded", "failed", "cancelled"] | None = None,
     name: Annotated[str | None, typer.Option(help="Only those whose name contains this.")] = None,
@@ -162,7 +162,8 @@ def retry(id: Id, server: Server = None, key: Key = None, as_json: AsJson = Fals
 def download(
     id: Id,
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="A folder. For a run, a name ending in .zip gives its archive.")
+        Path,
+        typer.Option(metavar="DIR", help="A folder. For a run or a study, a name ending in .zip gives its archive."),
     ],
     server: Server = None,
     key: Key = None,
@@ -175,13 +176,15 @@ def download(
         item = await_item(client, id)
         if out.suffix != ".zip":
             paths = fetch(client, item, out)
-        elif item.kind == "run":
+        elif item.kind in ("run", "study"):
             out.parent.mkdir(parents=True, exist_ok=True)
             if not zipfile.is_zipfile(out):  # one that is there may be this very archive
                 check_new(out)
             paths = [client.download_archive(item, out)]
         else:
-            raise ParameterError(f"Only a run has an archive, and this is {item.id}. Give a folder as --out.")
+            raise ParameterError(
+                f"Only a run or a study has an archive, and this is {item.id}. Give a folder as --out."
+            )
     terminal.warn(item.job.warnings)
     terminal.say_paths(paths, as_json=as_json)
 

@@ -20,7 +20,8 @@ def job(row: Job) -> responses.Job:
         goes_on = row.task == STUDY.name and row.state not in responses.ENDED  # without the steps that failed
         shares = [1.0 if goes_on and step.state in responses.ENDED else step.progress for step in steps]
         progress = sum(weight * share for weight, share in zip(weights, shares, strict=True)) / sum(weights)
-        warnings = list(dict.fromkeys(warning for step in steps for warning in step.warnings))
+        heard = steps[-1:] if row.task == STUDY.name else steps  # an embryo's own warnings do not name it
+        warnings = list(dict.fromkeys(warning for step in heard for warning in step.warnings))
         active = [step for state in ("running", "queued") for step in steps if step.state == state]
         stage = f"{active[0].task}: {active[0].stage}" if active and row.state not in responses.ENDED else stage
     return responses.Job.model_validate(
