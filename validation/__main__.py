@@ -5,14 +5,22 @@ import logging
 
 from validation import (
     ascidians,
+    division,
+    false_alarms,
     flow_predictions,
     flow_real,
     flow_truth,
     gastrula,
+    layers,
     numerics,
     particles,
     peers,
     recovery,
+    shapes,
+    signals,
+    studies,
+    studies_real,
+    surfaces_real,
 )
 
 PARTS = {
@@ -27,6 +35,15 @@ PARTS = {
         flow_predictions.crowding,
         flow_truth.regions,
         flow_real.real,
+        shapes.even,
+        shapes.speeds,
+        division.division,
+        layers.layers,
+        signals.signals,
+        surfaces_real.surfaces,
+        false_alarms.false_alarms,
+        studies.studies,
+        studies_real.staged,
         gastrula.robust,
         gastrula.forecast,
         gastrula.paper,

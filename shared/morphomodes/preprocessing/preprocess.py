@@ -38,6 +38,7 @@ from morphomodes.preprocessing.shell import Shell
 from morphomodes.preprocessing.suitability import table_problems
 from morphomodes.preprocessing.tikhonov import smooth_series
 from morphomodes.preprocessing.turnover import find_events
+from morphomodes.reading.refusals import recalling
 
 
 def preprocess(
@@ -49,8 +50,9 @@ def preprocess(
     """
     chosen, table = PreprocessParameters.resolve(parameters, options), in_track_order(tracks.table)
     progress("fitting the surface", 0.0)
-    table = _usable(solid.outer_layer(_usable(table)) if chosen.outer_layer else table)
-    placed, velocities, roll, done = _without_accidents(table, chosen, tracks.units)
+    with recalling(tracks):
+        table = _usable(solid.outer_layer(_usable(table)) if chosen.outer_layer else table)
+        placed, velocities, roll, done = _without_accidents(table, chosen, tracks.units)
     table, rows, shell, found, motion = placed.table, placed.rows, placed.shell, placed.found, placed.motion
     points = placed.directions
     opening = rows.in_frame(pole.first_full_frame(rows.counts - rows.count(motion.dropped)))
@@ -132,7 +134,7 @@ def _turning(placed: Placed, roll: Roll | None, kept: Bools) -> dict[str, Any]:
     """The quality report's measures of rotation, and its centres back in the file's coordinates."""
     turns = np.tile(np.eye(3), (len(kept), 1, 1)) if roll is None else roll.turns()
     turns = turns if placed.jolted is None else placed.jolted.turns @ turns
-    measures = {"turn": Rotation.from_matrix(turns).as_rotvec()}
+    measures = {"turn": Rotation.from_matrix(turns).as_rotvec()} if roll or placed.jolted else {}
     if placed.undone is not None:
         measures |= {"undone": placed.undone.turns, "centres": placed.undone.in_file(placed.shell.centres)}
     return {name: series[kept] for name, series in measures.items()}

@@ -28,6 +28,7 @@ _OTHER_NAMES = {
     "embryo": "name",
 }
 _EMPTY = {"", "na", "n/a", "nan", "-"}
+_COMMENT = re.compile(r"#(?!\s*\d*$)")  # "#" heads a column of numbers, and "#3" names an embryo
 
 
 class Sample(NamedTuple):
@@ -45,7 +46,7 @@ class SampleSheet(NamedTuple):
 
 def read_sample_sheet(path: Path) -> SampleSheet:
     """Paths are relative to the sheet. Its files need not exist."""
-    rows = [(number, row) for number, row in enumerate(_rows(path), 1) if any(row) and not row[0].startswith("#")]
+    rows = [(number, row) for number, row in enumerate(_rows(path), 1) if any(row) and not _COMMENT.match(row[0])]
     start = next((index for index, (_, row) in enumerate(rows) if {"file", "group"} <= set(_keys(row))), None)
     if start is None:
         found = f"Its first row reads {listed(rows[0][1])}" if rows else "It is empty"

@@ -139,8 +139,8 @@ class Comparison:
         """Fisher's combination, itself permuted, of tests of the two maps and of the measures not aligned away."""
         measured, design = self.measured, self.design
         parts = [design.between(own[:, measured.shared[name]]).sum(axis=1) for name, own in measured.maps.items()]
-        names = [name for name in measured.measures if name not in ALIGNED_AWAY]
-        parts.append(_shares(design, np.transpose([measured.measures[name] for name in names])).max(axis=1))
+        if names := [name for name in measured.measures if name not in ALIGNED_AWAY]:
+            parts.append(_shares(design, np.transpose([measured.measures[name] for name in names])).max(axis=1))
         return float(p_values(-np.log(p_values(np.transpose(parts))).sum(axis=1, keepdims=True))[0, 0])
 
     @cached_property

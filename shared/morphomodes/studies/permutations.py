@@ -108,7 +108,7 @@ def p_values(statistics: Floats) -> Floats:
     """For statistics (arrangements, tests): the share of all arrangements that give at least each one."""
     ranked = np.sort(statistics, axis=0).T
     below = [np.searchsorted(own, column * (1 - _TIE)) for own, column in zip(ranked, statistics.T, strict=True)]
-    return np.asarray(1 - np.transpose(below) / len(statistics))
+    return np.asarray((len(statistics) - np.transpose(below)) / len(statistics))
 
 
 def adjusted(statistics: Floats) -> Floats:
