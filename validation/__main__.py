@@ -18,6 +18,8 @@ from validation import (
     recovery,
     shapes,
     signals,
+    studies,
+    studies_real,
     surfaces_real,
 )
 
@@ -40,6 +42,8 @@ PARTS = {
         signals.signals,
         surfaces_real.surfaces,
         false_alarms.false_alarms,
+        studies.studies,
+        studies_real.staged,
         gastrula.robust,
         gastrula.forecast,
         gastrula.paper,

@@ -1,7 +1,7 @@
 """What a result records of how it was made. Each stage adds its own entry to those of its input."""
 
 from collections.abc import Iterable
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from morphomodes.core.notices import Check
 from morphomodes.data.quality import QualitySummary
@@ -27,6 +27,8 @@ class Alignment(TypedDict):
     rotation: list[list[float]]
     angle: float
     time_shift: float
+    align_pace: NotRequired[bool]
+    pace: NotRequired[float]
     radius_before: float
     overlap: float
     distance_before: float

@@ -9,7 +9,7 @@ from pathlib import PurePath
 from typing import TypeVar
 
 from morphomodes.core.folder import SUMMARY as SUMMARY
-from morphomodes.parameters.alignment import AlignParameters
+from morphomodes.parameters.alignment import RunAlignParameters
 from morphomodes.parameters.base import Parameters
 from morphomodes.parameters.coarsening import CoarsenParameters
 from morphomodes.parameters.flow import FlowParameters
@@ -60,7 +60,7 @@ def plan(embryos: int, chosen: PlanParameters) -> list[Step]:
     datasets = [Step("ingest", "dataset", DatasetParameters) for _ in range(embryos)]
     measured = [Step("coarsen", "modes", CoarsenParameters, {"dataset": [dataset]}) for dataset in datasets]
     first, others = measured[:1], measured[1:] if chosen.align else []
-    aligned = [Step("align", "modes", AlignParameters, {"modes": [each], "reference": first}) for each in others]
+    aligned = [Step("align", "modes", RunAlignParameters, {"modes": [each], "reference": first}) for each in others]
     modes = first + aligned if aligned else measured
     model = [Step("learn", "model", LearnParameters, {"modes": modes})] if chosen.until == "model" else []
     flow = (
@@ -68,6 +68,23 @@ def plan(embryos: int, chosen: PlanParameters) -> list[Step]:
     )
     reported = {"modes": modes, "model": model, "dataset": datasets, "flow": flow}
     return [*datasets, *measured, *aligned, *model, *flow, Step("report", "report", ReportParameters, reported)]
+
+
+def study_steps() -> list[Step]:
+    """Those of each embryo of a study, whose flow is its own."""
+    dataset = Step("ingest", "dataset", DatasetParameters)
+    return [
+        dataset,
+        Step("coarsen", "modes", CoarsenParameters, {"dataset": [dataset]}),
+        Step("flow", "flow", FlowParameters, {"dataset": [dataset]}),
+    ]
+
+
+def study_files(groups: int) -> list[str]:
+    """The names that a study can take in its folder. Groups count from 1, the reference first."""
+    tables = [f"{name}.csv" for name in ("tests", "embryos", "curves", "maps", "measures-wide")]
+    each = [f"group-{number}-{name}" for number in range(1, groups + 1) for name in (MODES, FLOW)]
+    return [*tables, *each, "atlas.npz", SUMMARY, "report.html"]
 
 
 def weight(task: str) -> float:

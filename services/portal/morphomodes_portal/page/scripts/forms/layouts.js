@@ -17,7 +17,7 @@ const RARELY_NEEDED = {
   "Form of the model": ["mass_conservation", "constant_forcing", "learn_signals"],
   "Training frames": ["skip_frames", "training_frames", "validation_frames"],
   "Tests of the model": ["refits", "forecast_test", "forecast_share"],
-  "Alignment of several embryos": ["align", "align_rotation", "align_radius", "align_time", "min_overlap"],
+  "Alignment of several embryos": ["align", "align_rotation", "align_radius", "align_time", "align_pace", "min_overlap"],
   Report: ["report_title", "report_maps", "report_figures", "body_axis"],
 };
 
@@ -31,6 +31,11 @@ export const RUN = [
       { title: "Other settings", rest: true },
     ],
   },
+];
+
+export const STUDY = [
+  { title: "Study", open: true, names: ["name", "l_max"] },
+  { title: "More settings", rest: true },
 ];
 
 export const FATES = [{ title: "Where marked cells go", open: true, names: ["positions", "region_radius", "start", "end", "layer"] }];
