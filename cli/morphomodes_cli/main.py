@@ -9,7 +9,7 @@ import typer
 
 from morphomodes.core.errors import MorphomodesError
 from morphomodes.core.version import __version__
-from morphomodes_cli import doctor, flow, inspect, operate, remote, run, simulate, stopping, terminal, users
+from morphomodes_cli import doctor, flow, inspect, operate, remote, run, simulate, stopping, study, terminal, users
 from morphomodes_cli.help import SectionedCommand, SectionedGroup
 
 FAILED, WRONG_USAGE, SERVER_TROUBLE = 1, 2, 3
@@ -32,7 +32,16 @@ app = typer.Typer(
 )
 
 _PANELS = {
-    "Analyse": (run.run, inspect.inspect, flow.flow, simulate.simulate, run.demo, simulate.example),
+    "Analyse": (
+        run.run,
+        study.study,
+        study.stage,
+        inspect.inspect,
+        flow.flow,
+        simulate.simulate,
+        run.demo,
+        simulate.example,
+    ),
     "Work with a server": (
         *(remote.upload, remote.submit, remote.list_items, remote.status, remote.logs),
         *(remote.cancel, remote.retry, remote.download, remote.delete),

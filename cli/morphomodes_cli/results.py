@@ -1,12 +1,28 @@
-"""Bringing a finished item's files into a folder."""
+"""Waiting for work on a server, and bringing its files into a folder."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from morphomodes.client import Client, Item
+from morphomodes.client import Accepted, Client, Item
+from morphomodes.core.errors import MorphomodesError
 from morphomodes.core.folder import RECIPE, arriving, check_room
 from morphomodes.pipeline.folder import write_recipe
 from morphomodes.pipeline.plan import kept_files
+
+
+@contextmanager
+def cancelled_if_interrupted(client: Client) -> Iterator[list[Accepted]]:
+    """A list for the work that a command starts and then waits for."""
+    started: list[Accepted] = []
+    try:
+        yield started
+    except (KeyboardInterrupt, SystemExit):
+        with suppress(MorphomodesError):
+            client.patience = 2
+            for accepted in reversed(started):
+                client.cancel(accepted)
+        raise
 
 
 def fetch(client: Client, item: Item, folder: Path, inputs: Sequence[Path] = ()) -> list[Path]:

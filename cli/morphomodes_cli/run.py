@@ -4,7 +4,7 @@ import os
 import re
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypedDict
 
@@ -23,6 +23,7 @@ from morphomodes_cli.options import RUN_PANELS, with_flags
 if TYPE_CHECKING:
     from morphomodes.client import Accepted, Client
     from morphomodes.report.findings import Finding
+    from morphomodes_platform.settings import Settings
 
 Batch = Annotated[bool, typer.Option("--batch", help="Give each file a run of its own, not one model for all.")]
 _UPLOAD_SHARE = 0.03  # of the progress bar
@@ -105,14 +106,21 @@ def _folders(out: Path, paths: Sequence[Path]) -> list[Path]:
     return [out / (stem if distinct else f"{index}-{stem}") for index, stem in enumerate(stems, 1)]
 
 
+def local_settings() -> "Settings":
+    """Call this before Polars is imported."""
+    from morphomodes_platform.settings import Settings
+
+    settings = Settings.load()
+    if settings.threads:
+        os.environ["POLARS_MAX_THREADS"] = str(settings.threads)
+    return settings
+
+
 def _here(runs: _Runs, chosen: RunParameters, progress: Progress, *, batch: bool) -> list[RunOutcome]:
     from morphomodes.pipeline.run import carry_out
     from morphomodes_platform.jobs.failures import as_a_job
-    from morphomodes_platform.settings import Settings
 
-    settings, outcomes = Settings.load(), _pending(runs)
-    if settings.threads:
-        os.environ["POLARS_MAX_THREADS"] = str(settings.threads)
+    settings, outcomes = local_settings(), _pending(runs)
     for folder, share in _shares(list(runs), progress, batch=batch):
         with _attempt(outcomes[folder], batch=batch), terminal.quiet_library(), as_a_job(settings, share) as watched:
             result = carry_out(runs[folder], folder, chosen, settings.limits, settings.device, watched)
@@ -124,12 +132,11 @@ def _on_server(
     client: "Client", runs: _Runs, chosen: RunParameters, labels: dict[str, Any], progress: Progress, *, batch: bool
 ) -> list[RunOutcome]:
     """Submit every run, then collect each."""
-    from morphomodes_cli.results import fetch
+    from morphomodes_cli.results import cancelled_if_interrupted, fetch
 
     outcomes, uploading = _pending(runs), part(progress, 0, _UPLOAD_SHARE)
-    started: list[Accepted] = []
     submitted: dict[Path, Accepted] = {}
-    try:
+    with cancelled_if_interrupted(client) as started:
         for folder, paths in runs.items():
             with _attempt(outcomes[folder], batch=batch):
                 for path in paths:
@@ -143,12 +150,6 @@ def _on_server(
                 item = client.wait(submitted[folder], watch=terminal.watching(share))
                 files = fetch(client, item, folder, runs[folder])
                 outcomes[folder] |= _success(item.id, folder, files, item.summary or {})
-    except (KeyboardInterrupt, SystemExit):
-        with suppress(MorphomodesError):
-            client.patience = 2
-            for accepted in reversed(started):
-                client.cancel(accepted)
-        raise
     return list(outcomes.values())
 
 

@@ -56,7 +56,8 @@ _COLUMNS = {
     Unit(length=2): ["area_90", "surface_area"],
     Unit(length=3): ["enclosed_volume"],
     DISPERSAL: ["dispersal"],
-    SPEED: ["speed", "convergence_speed", "extension_speed", "velocity", *(f"velocity_{axis}" for axis in "xyz")],
+    SPEED: ["speed", "velocity", *(f"{name}_speed" for name in ("convergence", "extension", "spreading"))]
+    + [f"velocity_{part}" for part in _COMPONENTS],
     Unit(symbol="deg"): [
         "latitude",
         "longitude",

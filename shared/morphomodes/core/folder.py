@@ -107,7 +107,7 @@ def _recorded(record: Path) -> _Checksums:
         own = dict(content.get("sha256", {}))
         if record.name == RECIPE and content["written_by"] and content["format_version"]:
             own = dict.fromkeys([RECIPE, *content["outputs"]]) | own
-        elif record.name == RECIPE or content["format"] != "morphomodes.summary":
+        elif record.name == RECIPE or content["format"] not in ("morphomodes.summary", "morphomodes.study"):
             return {}
         elif not own:  # earlier releases recorded names alone, and implied the modes of a simulation
             own = dict.fromkeys(content["files"] + ["modes.npz"] * content["embryos"][0]["model_solution"])

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import Literal
 
 from pydantic import Field
 
@@ -13,6 +14,7 @@ from morphomodes.parameters.flow import BodyAxes
 from morphomodes.parameters.run import DatasetParameters
 
 MAX_EMBRYOS, MAX_GROUPS = 300, 12
+_SECONDS = {"ms": 1e-3, "s": 1, "min": 60, "h": 3600, "hpf": 3600, "day": 86400}
 
 
 class Label(BodyAxes):
@@ -22,8 +24,15 @@ class Label(BodyAxes):
     name: Text | None = Field(None, description="Default: that of its file.")
     batch: Text | None = Field(None, description="Such as a clutch or a day. Embryos are compared within batches.")
     stage: float | None = Field(
-        None, ge=-HUGE, le=HUGE, description="Its age at the first frame, in the time unit. It allows a test of delay."
+        None, ge=-HUGE, le=HUGE, description="Its age at the first frame, as a number. It allows a test of delay."
     )
+    stage_unit: Literal["s", "min", "h", "hpf", "day"] | None = Field(None, description="Default: that of its tracks.")
+
+    def stage_in(self, time_unit: str) -> float | None:
+        """None if it has no stage, or if the two units cannot be converted."""
+        if self.stage is None or self.stage_unit is None:
+            return self.stage
+        return self.stage * _SECONDS[self.stage_unit] / _SECONDS[time_unit] if time_unit in _SECONDS else None
 
 
 class ComparisonParameters(Parameters):

@@ -23,7 +23,7 @@ ORIGINAL = "original"
 """The file that holds the user's export, byte for byte."""
 
 TRACKS, CELLS, MODES = "tracks.parquet", "cells.npz", "modes.npz"
-MODEL, FLOW = "model.npz", "flow.npz"
+MODEL, FLOW, ATLAS = "model.npz", "flow.npz", "atlas.npz"
 
 ROLES = {
     "tracks": ("dataset", TRACKS),
@@ -82,9 +82,11 @@ def study_steps() -> list[Step]:
 
 def study_files(groups: int) -> list[str]:
     """The names that a study can take in its folder. Groups count from 1, the reference first."""
-    tables = [f"{name}.csv" for name in ("tests", "embryos", "curves", "maps", "measures-wide")]
+    tables = ("tests", "embryos", "curves", "maps", "periods", "fields", "measures-wide")
     each = [f"group-{number}-{name}" for number in range(1, groups + 1) for name in (MODES, FLOW)]
-    return [*tables, *each, "atlas.npz", SUMMARY, "report.html"]
+    maps = [f"group-{number}-{field}" for number in range(2, groups + 1) for field in ("velocity", "density")]
+    figures = [f"{name}.pdf" for name in ("groups", "measures", "curves", *maps)]
+    return [*(f"{name}.csv" for name in tables), *figures, *each, ATLAS, SUMMARY, "report.html"]
 
 
 def weight(task: str) -> float:

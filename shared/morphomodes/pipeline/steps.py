@@ -88,7 +88,7 @@ def groups(work: Work) -> Outcome:
     found = result.compare(embryos, labels[0].group, warnings, chosen.seed, part(work.progress, 0.1, 0.4))
     found = result.with_flows(found, part(work.progress, 0.4, 0.8))
     summary = write_study(work.output, found, chosen, part(work.progress, 0.8, 1))
-    return Outcome(summary, summary.get("warnings", found.warnings))
+    return Outcome(summary, summary["warnings"])
 
 
 def _file(place: Path | str) -> Path:

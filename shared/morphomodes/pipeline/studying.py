@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from morphomodes.reading.sample_sheet import Sample
     from morphomodes.studies.embryo import Embryo
 
-EMBRYOS = "embryos"
+EMBRYOS = "embryo-cache"
 """The folder in `out` that keeps each embryo's own results, under a name that stands for its file and its options."""
 _EACH, _COMPARING, _FLOWS = 0.7, 0.8, 0.93  # where the shares of the progress end
 
@@ -54,19 +54,15 @@ def study(
     `options` are the fields of `StudyParameters`, for all embryos. An embryo that fails is named and left out. The
     folder `out` gets the report and the tables, and keeps each embryo's results for the next study in it.
     """
-    from morphomodes.reading.sample_sheet import read_sample_sheet
     from morphomodes.studies import flags, result
 
     settings = {name: value for name, value in preset_options(preset).items() if name in StudyParameters.model_fields}
-    chosen, path = StudyParameters.resolve(parameters, settings | options), Path(sheet).expanduser()
-    (samples, ignored), target = read_sample_sheet(path), None if out is None else Path(out).expanduser()
-    groups, inputs = check_labels([sample.label for sample in samples]), [path, *(each.file for each in samples)]
-    if target is not None:
-        check_room(target, study_files(len(groups)), inputs)
-    note = (
-        f"These columns of the sheet are neither labels nor options, and were ignored: {', '.join(map(repr, ignored))}."
+    chosen, target = (
+        StudyParameters.resolve(parameters, settings | options),
+        None if out is None else Path(out).expanduser(),
     )
-    embryos, warnings = [], [Notice.of("columns-ignored", "note", note)] if ignored else []
+    samples, inputs, warnings = prepare(Path(sheet).expanduser(), target)
+    embryos = []
     importlib.import_module("scipy.linalg")  # as in a run
     with tempfile.TemporaryDirectory(prefix="morphomodes-") as scratch, threadpool_limits(1, "blas"):
         kept = Path(scratch) if target is None else target / EMBRYOS
@@ -81,7 +77,9 @@ def study(
                 embryos.append(_embryo(sample, number, chosen, limits or Limits(), kept, share))
             except MorphomodesError as error:
                 warnings.append(flags.left_out(str(sample.label.name), number, error))
-        found = result.compare(embryos, groups[0], warnings, chosen.seed, part(progress, _EACH, _COMPARING))
+        found = result.compare(
+            embryos, samples[0].label.group, warnings, chosen.seed, part(progress, _EACH, _COMPARING)
+        )
         found = result.with_flows(found, part(progress, _COMPARING, _FLOWS))
     if target is None:
         return found
@@ -90,6 +88,20 @@ def study(
     with arriving(target, inputs) as incoming:
         write_study(incoming, found, chosen, part(progress, _FLOWS, 1))
         return replace(found, files=[target / file.name for file in sorted(incoming.iterdir())])
+
+
+def prepare(sheet: Path, out: Path | None) -> tuple[list["Sample"], list[Path], list[Notice]]:
+    """The embryos, all input files, and any warnings. A useless design or folder is refused before any work."""
+    from morphomodes.reading.sample_sheet import read_sample_sheet
+
+    samples, ignored = read_sample_sheet(sheet)
+    groups, inputs = check_labels([each.label for each in samples]), [sheet, *(each.file for each in samples)]
+    if out is not None:
+        check_room(out, study_files(len(groups)), inputs)
+    note = (
+        f"These columns of the sheet are neither labels nor options, and were ignored: {', '.join(map(repr, ignored))}."
+    )
+    return samples, inputs, [Notice.of("columns-ignored", "note", note)] if ignored else []
 
 
 def _embryo(

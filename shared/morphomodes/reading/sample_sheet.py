@@ -16,6 +16,7 @@ from morphomodes.parameters.study import MAX_EMBRYOS, Label, named
 from morphomodes.reading import text
 from morphomodes.reading.context import Reading, listed, unless_damaged
 from morphomodes.reading.tables import workbook
+from morphomodes.reading.unit_names import known_unit
 
 MAX_BYTES = 2**22
 _OTHER_NAMES = {
@@ -27,6 +28,7 @@ _OTHER_NAMES = {
     "condition": "group",
     "embryo": "name",
 }
+_UNIT_OF = {"stage": "stage_unit", "frame_interval": "time_unit", "scale": "length_unit"}
 _EMPTY = {"", "na", "n/a", "nan", "-"}
 _COMMENT = re.compile(r"#(?!\s*\d*$)")  # "#" heads a column of numbers, and "#3" names an embryo
 
@@ -65,7 +67,7 @@ def read_sample_sheet(path: Path) -> SampleSheet:
                     "It has more cells than the header has names. Put values such as 1,1,4 in quotation marks."
                 )
             cells = {key: cell for key, cell in zip(keys, row, strict=False) if key in known and _says(key, cell)}
-            samples.append(_sample(cells, path.parent))
+            samples.append(_sample(_with_units(cells, dict(zip(keys, header, strict=True))), path.parent))
         except MorphomodesError as error:
             raise type(error)(f"Row {number} of {path.name}: {error}") from None
     return SampleSheet(
@@ -84,6 +86,19 @@ def _keys(header: list[str]) -> list[str]:
 
 def _says(key: str, cell: str) -> bool:
     return bool(cell) if key in ("file", "group") else cell.lower() not in _EMPTY
+
+
+def _with_units(cells: dict[str, str], headings: dict[str, str]) -> dict[str, str]:
+    """A unit may follow its number, as in `6 h`, or stand in the heading, as in `stage [h]`."""
+    cells = dict(cells)
+    for key in _UNIT_OF.keys() & cells.keys():
+        if (own := re.fullmatch(r"(.*\d)\s*(\D+)", cells[key])) and (unit := known_unit(own[2])):
+            cells |= {key: own[1], _UNIT_OF[key]: unit}
+        elif (above := re.search(r"[(\[](.*)[)\]]", headings[key])) and (unit := known_unit(above[1])):
+            cells.setdefault(_UNIT_OF[key], unit)
+    if re.search(r"[^\d\s.,eE+-]", cells.get("stage", "")):
+        raise FormatError(f"Its stage is {cells['stage']!r}. Give the age at the first frame as a number, such as 6 h.")
+    return cells
 
 
 def _sample(cells: dict[str, str], folder: Path) -> Sample:

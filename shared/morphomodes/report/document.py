@@ -23,7 +23,8 @@ _PICTURE_BYTES = 3_200_000
 
 def render_report(run: Run, summary: RunSummary, progress: Progress) -> str:
     shared, *own = _draw(run, progress) if run.parameters.report_figures else [{}]
-    return _template().render(
+    return filled(
+        "report.html",
         summary=summary,
         labels=[embryo.label for embryo in run.embryos],
         surfaces=[None if embryo.modes.shape is None else surface_name(embryo.modes) for embryo in run.embryos],
@@ -37,7 +38,6 @@ def render_report(run: Run, summary: RunSummary, progress: Progress) -> str:
         flow=run.flow and run.flow.flow,
         flow_facts=flow_findings.facts(run.flow) if run.flow else [],
         globe=globe_data(run),
-        css=_text("report.css"),
         script="\n".join(map(_text, ("harmonics.js", "globe.js", "shape.js", "viewer.js"))),
     )
 
@@ -64,8 +64,12 @@ def _text(name: str) -> str:
     return (resources.files("morphomodes.report") / "page" / name).read_text(encoding="utf-8")
 
 
+def filled(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(css=_text("report.css"), **values)
+
+
 @cache
-def _template() -> jinja2.Template:
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(_text),
         autoescape=True,
@@ -76,7 +80,7 @@ def _template() -> jinja2.Template:
     environment.filters |= {"number": number, "percent": percent, "amount": amount, "settings": _settings}
     environment.filters |= {"clock": clock, "rounded_time": rounded_time}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    return environment.get_template("report.html")
+    return environment
 
 
 def _settings(record: Any, prefix: str = "") -> Iterator[tuple[str, str | None]]:

@@ -1,62 +1,88 @@
 """A study in plain words: its answer, and what its design can show."""
 
+from collections.abc import Mapping, Sequence
 from math import ceil, comb
+from typing import Any
 
+import numpy as np
 import polars as pl
 from scipy import stats
 
-from morphomodes.core.units import Units
-from morphomodes.studies.comparison import ALIGNED_AWAY, LEVEL, MEASURES, Comparison
+from morphomodes.core.units import Units, amount
+from morphomodes.studies.comparison import LEVEL, MEASURES, Comparison
+from morphomodes.studies.periods import periods
 
 _POWER, _NAMED = 0.8, 3
+_Row = Mapping[str, Any]
+_WORDS = {
+    "pace": ("development", "faster", "slower"),
+    "delay": ("development", "later", "earlier"),
+    "radius": ("the radius", "larger", "smaller"),
+    "speed": ("the tissue's flow", "faster", "slower"),
+    "convergence_speed": ("convergence", "faster", "slower"),
+    "extension_speed": ("extension", "faster", "slower"),
+    "spreading_speed": ("spreading", "faster", "slower"),
+    "dispersal": ("the cells' dispersal", "higher", "lower"),
+    "division_rate": ("the division rate", "higher", "lower"),
+    "symmetry_change": ("the symmetry change", "later", "earlier"),
+}
 
 
 def answer(comparison: Comparison, units: Units) -> str:
-    """Two sentences: whether the patterns differ, and by which measures."""
-    groups, sizes = (
-        comparison.groups,
-        [int((comparison.group == index).sum()) for index in range(len(comparison.groups))],
-    )
+    """Two sentences: whether, when and where the patterns differ, and by which measures."""
+    groups, sizes = comparison.groups, np.bincount(comparison.group)
     if len(groups) < 2:
         return (
             f"There is one group, {groups[0]}, so nothing was tested. Its {sizes[0]} embryos are aligned in an atlas."
         )
-    named = _listed([f"{name} ({size})" for name, size in zip(groups, sizes, strict=True)])
+    named = listed([f"{name} (n = {size})" for name, size in zip(groups, sizes, strict=True)])
     if (least := comparison.design.least_p) > LEVEL:
         first = f"These embryos are too few to show whether {named} differ: p is {comparison.p:.2g}, "
         first += f"and could not be under {least:.2g}."
+    elif comparison.p > LEVEL:
+        first = f"Apart from timing and size, {named} do not differ clearly (p = {comparison.p:.2g})."
     else:
-        verb = "differ" if comparison.p <= LEVEL else "do not differ clearly"
-        first = f"Apart from timing and size, the embryos of {named} {verb} (p = {comparison.p:.2g})."
+        found = periods(comparison.maps).sort("share", descending=True, maintain_order=True).head(1).to_dicts()
+        where = "".join(f": {when_and_where(row, units)}" for row in found)
+        first = f"Apart from timing and size, {named} differ (p = {comparison.p:.2g}){where}."
     tests = comparison.tests.with_columns(size=(pl.col("difference") / (pl.col("high") - pl.col("low"))).abs())
-    tests = tests.sort("size", descending=True, nulls_last=True, maintain_order=True)
-    if len(found := tests.filter(pl.col("p_adjusted") <= LEVEL)):
-        return (
-            f"{first} Against {groups[0]}, {_listed([_change(row, units) for row in found.head(_NAMED).to_dicts()])}."
-        )
-    return f"{first} No single measure differs clearly; the nearest is that {_change(tests.row(0, named=True), units)}."
+    rows = tests.sort("size", descending=True, nulls_last=True, maintain_order=True).to_dicts()
+    if clear := [_change(row, units) for row in rows if row["p_adjusted"] <= LEVEL]:
+        more = [f"{len(clear) - _NAMED} more measures differ"] if len(clear) > _NAMED + 1 else clear[_NAMED:]
+        return f"{first} Against {groups[0]}, {listed(clear[:_NAMED] + more)}."
+    nearest = f"; the nearest is that {_change(rows[0], units)}" if rows and rows[0]["size"] is not None else ""
+    return f"{first} No single measure is shown to differ{nearest}."
 
 
-def _change(row: dict[str, float], units: Units) -> str:
-    name, size, sign = str(row["measure"]), abs(row["difference"]), 1 if row["difference"] > 0 else -1
-    scale, unit = (100, "%") if name == "pace" else (1, f" {units.spell(MEASURES[name])}")
-    bounds = (
-        ""
-        if row["low"] is None
-        else " ({:.2g} to {:.2g})".format(*sorted(sign * scale * row[end] for end in ("low", "high")))
+def when_and_where(period: _Row, units: Units) -> str:
+    """Of a row of `periods`."""
+    span = f"from t = {_figure(period['t_first'], 3)} to {amount(_figure(period['t_last'], 3), units.time)}"
+    return (
+        f"the {'flow' if period['field'] == 'velocity' else 'density'} of {period['group']} departs {span}, most at "
+        f"{90 - period['latitude']:.0f}° from the atlas's pole and {abs(period['longitude']):.0f}° from its midline"
     )
-    words = (
-        ("faster", "slower")
-        if name == "pace"
-        else ("later", "earlier")
-        if name in ("delay", "symmetry_change")
-        else ("higher", "lower")
-    )
-    what = "development" if name in ALIGNED_AWAY[:2] else name.replace("_", " ")
-    return f"{what} in {row['group']} is {scale * size:.2g}{unit}{bounds} {words[sign < 0]}"
 
 
-def _listed(parts: list[str]) -> str:
+def _change(row: _Row, units: Units) -> str:
+    name, sign = row["measure"], 1 if row["difference"] > 0 else -1
+    scale = sign * (100 if name == "pace" else 1)
+
+    def stated(value: str) -> str:
+        return f"{value}%" if name == "pace" else amount(value, units.spell(MEASURES[name]))
+
+    what, *ways = _WORDS[name]
+    text = f"{what} in {row['group']} is {stated(_figure(scale * row['difference']))} {ways[sign < 0]}"
+    if row["low"] is None:
+        return text
+    low, high = map(_figure, sorted(scale * row[end] for end in ("low", "high")))
+    return f"{text} (95% interval {low} to {high})"
+
+
+def _figure(value: float, digits: int = 2) -> str:
+    return f"{float(f'{value:.{digits}g}') + 0.0:g}"
+
+
+def listed(parts: Sequence[str]) -> str:
     return " and ".join([", ".join(parts[:-1]), parts[-1]] if len(parts) > 1 else parts)
 
 
@@ -66,7 +92,7 @@ def needed(comparison: Comparison) -> int | None:
     if not others:
         return None
     least = next(n for n in range(2, 50) if 2 * others / comb(2 * n, n) <= LEVEL)
-    z = stats.norm.isf(LEVEL / 2 / len(comparison.tests)) + stats.norm.ppf(_POWER)
+    z = stats.norm.isf(LEVEL / 2 / max(len(comparison.tests), 1)) + stats.norm.ppf(_POWER)
     effects = [
         effect
         for _, own, design in comparison.pairs()
@@ -79,14 +105,10 @@ def needed(comparison: Comparison) -> int | None:
 def design_note(comparison: Comparison) -> str:
     if (count := needed(comparison)) is None:
         return "A test needs a second group."
-    least = min(1, max(design.least_p for _, _, design in comparison.pairs()) * (len(comparison.groups) - 1))
-    reach = (
-        "so no difference can be shown, however large"
-        if least > LEVEL
-        else f"so a difference can be shown at {LEVEL:g}"
-    )
+    least = comparison.least_adjusted_p
+    reach = "no difference can be shown, however large" if least > LEVEL else f"a difference can be shown at {LEVEL:g}"
     return (
-        f"With these embryos, the smallest adjusted p that every group can reach is {least:.2g}, {reach}. To find the "
-        f"clearest difference seen here in 4 studies of 5, take about {count} embryos in each group, or more: the "
+        f"With these embryos, the smallest adjusted p that every group can reach is {least:.2g}, so {reach}. To find "
+        f"the clearest difference seen here in 4 studies of 5, take about {count} embryos in each group, or more: the "
         "clearest of several tends to be overstated."
     )

@@ -14,7 +14,7 @@ import numpy as np
 from morphomodes.core import archive
 from morphomodes.core.arrays import Floats
 from morphomodes.core.errors import DataError
-from morphomodes.core.progress import Progress, silent
+from morphomodes.core.progress import Progress, announce, silent
 from morphomodes.core.units import Units
 from morphomodes.data.comparable import comparable
 from morphomodes.data.layout import Layout
@@ -55,7 +55,9 @@ class Atlas:
                 f"The atlas needs degrees up to {layout.l_max} and 3 frames, and these modes have {own.l_max} and "
                 f"{len(own.times)}. Make them again with that `l_max`, and with `k` = {self.k}."
             )
-        return Matcher(Portrait.of(own, layout.l_max).weighted(self._weights), self._template).anywhere()
+        found = Matcher(Portrait.of(own, layout.l_max).weighted(self._weights), self._template).anywhere()
+        announce(found.warnings)
+        return found
 
     def save(self, place: archive.Place) -> None:
         """Write an `.npz` file that `Atlas.load` opens in this and every later release."""

@@ -38,6 +38,7 @@ ALIGNED_AWAY = "pace", "delay", "radius"
 _TIMES, _PERIODS = 24, 12
 LATITUDES, LONGITUDES = np.degrees(np.arcsin(np.linspace(-1, 1, 25)[1::2])), np.linspace(-180, 180, 49)[1::2]
 """Of the maps' patches, which have equal areas."""
+MAPPED = "relative_density", "velocity_east", "velocity_north"
 _ONE_SIDED = 0.5
 _STEADYING = 0.5  # of the mean variance, which is added to each place's: a few embryos may agree there by chance
 
@@ -57,6 +58,15 @@ class Measured:
     shared: dict[str, Bools]
     """(periods, patches): where each is compared. A velocity needs cells of every embryo."""
     one_sided: bool
+
+    def where(self, period: Ints, patch: Ints) -> dict[str, Floats]:
+        """The columns that place each of these patches."""
+        return {
+            "t_first": self.periods[period],
+            "t_last": self.periods[period + 1],
+            "latitude": LATITUDES[patch // len(LONGITUDES)],
+            "longitude": LONGITUDES[patch % len(LONGITUDES)],
+        }
 
 
 def measure(embryos: Sequence[Placed], progress: Progress) -> Measured:
@@ -131,6 +141,11 @@ class Comparison:
             own = np.flatnonzero(np.isin(self.group, [0, index]))
             yield name, own, Design(np.sign(self.group[own]), self.batch[own], self.seed)
 
+    @cached_property
+    def least_adjusted_p(self) -> float:
+        """That every group can reach against the reference."""
+        return float(self._over_groups(np.array([design.least_p for _, _, design in self.pairs()])).max())
+
     def _over_groups(self, p: Floats) -> Floats:
         return np.minimum(p * (len(self.groups) - 1), 1)
 
@@ -169,20 +184,27 @@ class Comparison:
             p = self._over_groups(adjusted(np.hstack([_ratios(design, each) for each in values.values()])))
             for (name, each), found in zip(values.items(), np.split(p, [values["density"].shape[1]]), strict=True):
                 (period, patch), difference = np.nonzero(measured.shared[name]), design.difference(each)[0]
-                columns: dict[str, Any] = {
-                    "group": group,
-                    "field": name,
-                    "t_first": measured.periods[period],
-                    "t_last": measured.periods[period + 1],
-                }
-                columns |= {
-                    "latitude": LATITUDES[patch // len(LONGITUDES)],
-                    "longitude": LONGITUDES[patch % len(LONGITUDES)],
-                }
+                columns: dict[str, Any] = {"group": group, "field": name, **measured.where(period, patch)}
                 parts = np.full((3, len(period)), np.nan)
                 parts[slice(0, 1) if name == "density" else slice(1, 3)] = difference.T
-                columns |= dict(zip(("relative_density", "velocity_east", "velocity_north"), parts, strict=True))
+                columns |= dict(zip(MAPPED, parts, strict=True))
                 tables.append(tidy(columns | {"p_adjusted": found, "significant": found <= LEVEL}))
+        return pl.concat(tables)
+
+    @property
+    def fields(self) -> pl.DataFrame:
+        """Of each group, wherever the maps compare them. The spreads are standard deviations."""
+        measured, tables = self.measured, []
+        period, patch = np.nonzero(measured.shared["density"])
+        velocities = np.where(measured.shared["velocity"][..., None], measured.maps["velocity"], np.nan)
+        values = np.concatenate([measured.maps["density"], velocities], axis=-1)[:, period, patch]
+        for index, group in enumerate(self.groups):
+            own = values[self.group == index]
+            spreads = own.std(axis=0, ddof=1) if len(own) > 1 else np.nan * own[0]
+            columns: dict[str, Any] = {"group": group, **measured.where(period, patch)}
+            for name, mean, spread in zip(MAPPED, own.mean(axis=0).T, spreads.T, strict=True):
+                columns |= {name: mean, f"{name}_spread": spread}
+            tables.append(tidy(columns))
         return pl.concat(tables)
 
 

@@ -12,6 +12,7 @@ from morphomodes.analysis.division import turnover
 from morphomodes.analysis.flow.rates import body_directions
 from morphomodes.analysis.symmetry import symmetry_events
 from morphomodes.core.arrays import Bools, Floats
+from morphomodes.core.notices import Check, checks_behind
 from morphomodes.data.cells import Cells, thinned
 from morphomodes.data.modes import Modes
 from morphomodes.flow.model import Flow, movement_of
@@ -46,6 +47,11 @@ class Embryo:
     @property
     def name(self) -> str:
         return self.label.name or self.modes.name or f"embryo {self.number}"
+
+    @property
+    def checks(self) -> list[Check]:
+        """Of its own steps, the serious ones first."""
+        return checks_behind((), [*self.modes.provenance.get("checks", ()), *self.flow.provenance.get("checks", ())])
 
     @property
     def axes(self) -> Floats:

@@ -6,10 +6,8 @@ import numpy as np
 
 from morphomodes.core.arrays import Ints
 from morphomodes.core.notices import Notice
-from morphomodes.studies.embryo import Placed
-from morphomodes.studies.matching import WIDEST_PACE
+from morphomodes.studies.embryo import Embryo, Placed
 
-_POOR = 0.8
 _MIRRORED = 0.8  # of the embryo's own distance
 _OUTLYING, _FEWEST = 1.6, 4  # times the median distance in a group of at least so many
 
@@ -21,26 +19,17 @@ def flags_of(embryos: Sequence[Placed], group: Ints, mirror_distances: Sequence[
     ]
     for index, each in enumerate(embryos):
         name, distance, mirrored = repr(each.embryo.name), distances[index], mirror_distances[index]
-        peers, found = distances[group == group[index]], {}
+        peers = distances[group == group[index]]
+        found = {doubt.check["code"]: f"{name}: {doubt}" for doubt in each.placement.warnings}
         if mirrored < _MIRRORED * distance:
             found["mirror-image"] = (
                 f"The mirror image of {name} matches the other embryos better than it does itself ({mirrored:.0%} "
                 f"apart, against {distance:.0%}). Its stack may run the other way: reverse one axis in its file."
             )
-        elif distance > _POOR:
-            found["poor-match"] = (
-                f"{name} still differs from the other embryos by {distance:.0%} once aligned, so its orientation and "
-                "pace are in doubt. Check its stage and its tracks, or give `dorsal` and `body_axis` for every embryo."
-            )
         elif len(peers) >= _FEWEST and distance > _OUTLYING * np.median(peers):
             found["outlier"] = (
                 f"{name} differs from the other embryos by {distance:.0%}, and a usual one of its group by "
                 f"{np.median(peers):.0%}. Look at its own run. Its result alone is no reason to leave it out."
-            )
-        if abs(np.log(each.placement.pace)) > 0.9 * np.log(WIDEST_PACE):
-            found["pace-at-limit"] = (
-                f"The pace of {name} is {each.placement.pace:.2f} times the mean, at the end of what is searched. "
-                "Check its `frame_interval`."
             )
         if files[index][0] and files[index] in files[:index]:
             found["same-file"] = (
@@ -54,6 +43,18 @@ def flags_of(embryos: Sequence[Placed], group: Ints, mirror_distances: Sequence[
             ]
         )
     return flags
+
+
+def inherited(embryos: Sequence[Embryo]) -> list[Notice]:
+    """An accident of one recording can pass for a phenotype, so its serious warnings are the study's too."""
+    found = []
+    for embryo in embryos:
+        for check in embryo.checks:
+            if check["severity"] == "serious":
+                found.append(notice := Notice(f"{embryo.name!r}: {check['message']}"))
+                evidence = check["evidence"] | {"embryo": float(embryo.number)}
+                notice.check = {**check, "message": str(notice), "evidence": evidence}
+    return found
 
 
 def left_out(name: str, number: int, cause: object) -> Notice:

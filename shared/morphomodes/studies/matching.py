@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from morphomodes.core.arrays import Floats
+from morphomodes.core.notices import Notice
 from morphomodes.studies.portrait import FLUX, Portrait
 from morphomodes.studies.turns import best_on_grid, refined, turn_matrix
 
@@ -17,6 +18,7 @@ WIDEST_PACE = 1.8
 LEAST_OVERLAP = 0.5  # of the shorter of an embryo and the template
 _GAIN = 0.02  # a mode with this share of the power may change its strength half way
 _PLAIN = 0.2  # what a change of 100% in pace or start adds to the cost, as a share. It settles a featureless embryo.
+_POOR = 0.8
 _CANDIDATES, _AXES = 3, 2.0
 _L1 = [1, 2, 0]  # the harmonics of degree 1 are y, z and x
 
@@ -29,6 +31,22 @@ class Placement(NamedTuple):
     pace: float
     distance: float = np.nan
     """The relative L2 distance from the template where they overlap: 0 if equal, and about 1.4 if unrelated."""
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """Reasons to doubt it."""
+        found = {}
+        if self.distance > _POOR:
+            found["poor-match"] = (
+                f"It still differs from the atlas by {self.distance:.0%} once aligned, so its orientation and pace are "
+                "in doubt. Check its stage and its tracks. In a study, give `dorsal` and `body_axis` for every embryo."
+            )
+        if abs(np.log(self.pace)) > 0.9 * np.log(WIDEST_PACE):
+            found["pace-at-limit"] = (
+                f"Its pace is {self.pace:.2f} times the atlas's, at the end of what is searched. Check its "
+                "`frame_interval`."
+            )
+        return [Notice.of(code, "caution", text, evidence={"distance": self.distance}) for code, text in found.items()]
 
 
 @dataclass(frozen=True, eq=False)

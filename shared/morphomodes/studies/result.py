@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from morphomodes.analysis.tables import tidy
+from morphomodes.core.arrays import Floats
 from morphomodes.core.errors import DataError, MorphomodesError
 from morphomodes.core.notices import Notice
 from morphomodes.core.progress import Progress, announce, part, silent
@@ -20,15 +21,22 @@ from morphomodes.flow.learning.learn import learn_flow
 from morphomodes.flow.model import Flow
 from morphomodes.parameters.study import check_labels
 from morphomodes.studies import answer, flags
+from morphomodes.studies.answer import listed
 from morphomodes.studies.atlas import Atlas, align_all
-from morphomodes.studies.comparison import Comparison, measure
+from morphomodes.studies.comparison import LEVEL, MAPPED, Comparison, measure
 from morphomodes.studies.embryo import Embryo, Placed
+from morphomodes.studies.periods import periods
 
 _SHARED = 0.3  # of a usual recording, which all embryos must cover together
 _FRAMES, _POSITIONS = 60, 3_000_000  # of a group's mean fields, and behind its flow
 _TESTS = {"measure": pl.String, "group": pl.String} | dict.fromkeys(
     ("difference", "low", "high", "p", "p_adjusted", "reference"), pl.Float64
 )
+_MAPS = {
+    **dict.fromkeys(("group", "field"), pl.String),
+    **dict.fromkeys(("t_first", "t_last", "latitude", "longitude", *MAPPED, "p_adjusted"), pl.Float64),
+    "significant": pl.Boolean,
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +63,15 @@ class StudyResult:
         return self.atlas.units
 
     @property
+    def simulated(self) -> bool:
+        return any(each.common.simulated for each in self._embryos)
+
+    @property
+    def edges(self) -> Floats:
+        """Of the maps' periods, which together are the time that all embryos cover."""
+        return self._comparison.measured.periods
+
+    @property
     def p(self) -> float | None:
         """Of the one overall test of whether the groups differ, apart from timing and size. None for one group."""
         return self._comparison.p if len(self.groups) > 1 else None
@@ -67,7 +84,31 @@ class StudyResult:
     @property
     def maps(self) -> pl.DataFrame:
         """The difference from the reference in each patch and period, for the `field` density or velocity."""
-        return self._comparison.maps if len(self.groups) > 1 else pl.DataFrame()
+        return self._comparison.maps if len(self.groups) > 1 else pl.DataFrame(schema=_MAPS)
+
+    @property
+    def periods(self) -> pl.DataFrame:
+        """Each stretch of time in which a map differs: the `share` of its patches at most, and its clearest place."""
+        return periods(self.maps)
+
+    @cached_property
+    def fields(self) -> pl.DataFrame:
+        """Each group's mean density and velocity in each patch and period, with their `spread` between embryos."""
+        return self._comparison.fields
+
+    @property
+    def variability(self) -> dict[str, dict[str, float | None]]:
+        """Of each group's `density` and `velocity`: the spread between embryos, over the size of the mean pattern."""
+        uneven, flow = (
+            (pl.col("relative_density") - 1) ** 2,
+            pl.col("velocity_east") ** 2 + pl.col("velocity_north") ** 2,
+        )
+        spread = pl.col("velocity_east_spread") ** 2 + pl.col("velocity_north_spread") ** 2
+        found = self.fields.group_by("group", maintain_order=True).agg(
+            density=((pl.col("relative_density_spread") ** 2).mean() / uneven.mean()).sqrt(),
+            velocity=(spread.mean() / flow.mean()).sqrt(),
+        )
+        return {row.pop("group"): row for row in found.to_dicts()}
 
     @property
     def answer(self) -> str:
@@ -80,19 +121,22 @@ class StudyResult:
 
     @cached_property
     def embryos(self) -> pl.DataFrame:
-        """One row for each: its labels, where it stands in the atlas, its measures, and any `flags`."""
+        """One row for each: its labels, where it stands in the atlas, its measures, `flags` and its own `checks`."""
         rows = [
             {"embryo": each.embryo.number, "name": each.embryo.name}
             | each.embryo.label.model_dump(include={"group", "batch", "stage"})
             | {
                 "start": each.placement.start,
                 "distance": each.placement.distance,
-                "flags": " ".join(flag.check["code"] for flag in own),
+                "flags": " ".join(flag.check["code"] for flag in own) or None,
+                "checks": " ".join(dict.fromkeys(check["code"] for check in each.embryo.checks)) or None,
             }
             for each, own in zip(self._embryos, self._flags, strict=True)
         ]
         measures = {"pace": [each.placement.pace for each in self._embryos], **self._comparison.measured.measures}
-        table = pl.DataFrame(rows, schema_overrides={"batch": pl.String, "stage": pl.Float64})
+        table = pl.DataFrame(
+            rows, schema_overrides=dict.fromkeys(("batch", "flags", "checks"), pl.String) | {"stage": pl.Float64}
+        )
         return table.hstack(pl.DataFrame(measures)).sort("embryo")
 
     @cached_property
@@ -109,8 +153,7 @@ class StudyResult:
     @cached_property
     def modes(self) -> dict[str, Modes]:
         """Each group's mean. Its `errors` are those of the mean over embryos: times √n, they are its variability."""
-        periods, means = self._comparison.measured.periods, {}
-        times = np.linspace(periods[0], periods[-1], _FRAMES)
+        times, means = np.linspace(*self.edges[[0, -1]], _FRAMES), {}
         for index, name in enumerate(self.groups):
             own = [
                 each.modes(times)
@@ -149,6 +192,7 @@ def compare(
             kept.append(embryo)
         except DataError as error:
             said.append(flags.left_out(embryo.name, embryo.number, error))
+    kept, unstaged = _on_one_clock(kept)
     while True:
         groups = _groups(kept, reference, said)
         common, stages = comparable([each.modes for each in kept]), [each.label.stage for each in kept]
@@ -165,10 +209,26 @@ def compare(
     batch = np.unique([each.embryo.label.batch or "" for each in placed], return_inverse=True)[1]
     comparison = Comparison(measure(placed, part(progress, 0.5, 1)), groups, group, batch, seed)
     flagged = flags.flags_of(placed, group, [aligned.mirror_distances[i] for i in aligned.order])
-    said += [flag for own in flagged for flag in own]
-    if len(groups) > 1 and max(design.least_p for _, _, design in comparison.pairs()) * (len(groups) - 1) > 0.05:
+    by_number = sorted(zip(placed, flagged, strict=True), key=lambda pair: pair[0].embryo.number)
+    said += [*unstaged, *(flag for _, own in by_number for flag in own), *flags.inherited(kept)]
+    if len(groups) > 1 and comparison.least_adjusted_p > LEVEL:
         said.append(Notice.of("few-embryos", "serious", answer.design_note(comparison)))
     return StudyResult(aligned.atlas, placed, comparison, flagged, announce(said))
+
+
+def _on_one_clock(embryos: Sequence[Embryo]) -> tuple[list[Embryo], list[Notice]]:
+    """With their stages in the tracks' unit of time, and a warning if some have one and others do not."""
+    stages = [each.label.stage_in(each.modes.units.time) for each in embryos]
+    without = [repr(each.name) for each, stage in zip(embryos, stages, strict=True) if stage is None]
+    message = (
+        f"The delay was not tested, since there is no stage in the tracks' unit of time for {listed(without[:5])}"
+        f"{', among others' * (len(without) > 5)}. Give every embryo a `stage`, and its tracks a `time_unit`."
+    )
+    wanted = without and any(each.label.stage is not None for each in embryos)
+    return [
+        replace(each, label=each.label.model_copy(update={"stage": stage, "stage_unit": None}))
+        for each, stage in zip(embryos, stages, strict=True)
+    ], [Notice.of("no-delay", "caution", message)] if wanted else []
 
 
 def _groups(embryos: Sequence[Embryo], reference: str, said: Sequence[str]) -> list[str]:
