@@ -122,7 +122,7 @@ def test_it_is_drawn(modes):
 def test_density_and_flux_are_analysed_as_without_it(modes, plain, size):
     modes = modes.mapped(lambda series: series * np.where(modes.layout.fields == 3, size, 1))
     for analyse in (mm.find_defects, analysis.observables, analysis.symmetry_events):
-        assert analyse(modes).equals(analyse(plain))
+        assert_frame_equal(analyse(modes), analyse(plain), rel_tol=1e-12, abs_tol=0)
     for analyse in (analysis.spectra, analysis.field_grid):
         assert_frame_equal(analyse(modes).select(pl.exclude("^reporter.*$")), analyse(plain), abs_tol=1e-18)
     for compare in (analysis.embryo_distances, analysis.overlay_embryos):

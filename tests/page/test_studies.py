@@ -4,7 +4,7 @@ from playwright.sync_api import expect
 
 from tests.support.site import study_embryo
 
-SHEET = b"file,group,stage,last_frame\nday/b.csv,<i>wt</i>,0,18\na.csv,mutant,10,18\nlost.csv,mutant,0,18\n"
+SHEET = b"file,group,stage [h],last_frame\nday/b.csv,<i>wt</i>,0,18\na.csv,mutant,10,18\nlost.csv,mutant,0,18\n"
 
 
 def test_a_sheet_and_a_typed_group_lead_to_an_answer_a_report_and_files(browse, user):
@@ -27,6 +27,7 @@ def test_a_sheet_and_a_typed_group_lead_to_an_answer_a_report_and_files(browse, 
     [study] = user.ok("GET", "/v1/studies")["items"]
     labels = [(label["name"], label["group"], label["stage"]) for label in study["parameters"]["labels"]]
     assert labels == [("b", "<i>wt</i>", 0), ("a", "mutant", 10), ("c", "mutant", None)]
+    assert [label["stage_unit"] for label in study["parameters"]["labels"]] == ["h", "h", None]
     read = {each["name"]: each["parameters"]["last_frame"] for each in user.ok("GET", "/v1/datasets")["items"]}
     assert read == {"a.csv": 18, "b.csv": 18, "c.csv": None}
     assert user.ok("GET", "/v1/inspections")["items"] == []

@@ -13,6 +13,7 @@ from morphomodes.studies.comparison import LEVEL, MEASURES, Comparison
 from morphomodes.studies.periods import periods
 
 _POWER, _NAMED = 0.8, 3
+_TIMING = "pace", "delay", "symmetry_change"
 _Row = Mapping[str, Any]
 _WORDS = {
     "pace": ("development", "faster", "slower"),
@@ -56,9 +57,10 @@ def answer(comparison: Comparison, units: Units) -> str:
 
 def when_and_where(period: _Row, units: Units) -> str:
     """Of a row of `periods`."""
-    span = f"from t = {_figure(period['t_first'], 3)} to {amount(_figure(period['t_last'], 3), units.time)}"
+    span = f"between t = {_figure(period['t_first'], 3)} and {amount(_figure(period['t_last'], 3), units.time)}"
+    field = "flow" if period["field"] == "velocity" else "density"
     return (
-        f"the {'flow' if period['field'] == 'velocity' else 'density'} of {period['group']} departs {span}, most at "
+        f"the {field} of {period['group']} is different {span}, most at "
         f"{90 - period['latitude']:.0f}° from the atlas's pole and {abs(period['longitude']):.0f}° from its midline"
     )
 
@@ -72,10 +74,13 @@ def _change(row: _Row, units: Units) -> str:
 
     what, *ways = _WORDS[name]
     text = f"{what} in {row['group']} is {stated(_figure(scale * row['difference']))} {ways[sign < 0]}"
-    if row["low"] is None:
-        return text
-    low, high = map(_figure, sorted(scale * row[end] for end in ("low", "high")))
-    return f"{text} (95% interval {low} to {high})"
+    asides = []
+    if name not in _TIMING and abs(row["difference"]) < 2 * row["reference"]:
+        asides.append(f"a change of {_figure(100 * abs(row['difference']) / row['reference'])}%")
+    if row["low"] is not None:
+        low, high = map(_figure, sorted(scale * row[end] for end in ("low", "high")))
+        asides.insert(0, f"95% interval {low} to {high}")
+    return f"{text} ({'; '.join(asides)})" if asides else text
 
 
 def _figure(value: float, digits: int = 2) -> str:

@@ -106,10 +106,11 @@ def align_all(
         placements = _settled(portraits, placements, float(np.mean(starts)))
     sums, found, mirrors = _Sums(portraits, dict(placements)), [], []
     for index, portrait in enumerate(portraits):
+        progress("aligning the embryos", (_ROUNDS + index / len(order)) / (_ROUNDS + 1))
         sums.remove(index)
         matcher = Matcher(portrait, sums.template())
         found.append(matcher.measured(placements[index]))
-        mirrors.append(matcher.mirror_distance(placements[index]))
+        mirrors.append(matcher.mirror_distance())
         sums.add(index, placements[index])
     radius = float(np.exp(np.mean(np.log(sorted(modes.radius for modes in embryos)))))
     return Aligned(Atlas(sums.template(), weights, radius, embryos[0].k, embryos[0].units), found, mirrors, order)

@@ -18,9 +18,11 @@ from morphomodes.data.modes import Modes
 from morphomodes.flow.model import Flow, movement_of
 from morphomodes.flow.movement import Located
 from morphomodes.parameters.study import Label
-from morphomodes.sphere.points import unit_vectors
+from morphomodes.sphere.points import east_and_north, to_angles, unit_vectors
 from morphomodes.studies.matching import Placement
 from morphomodes.studies.pacing import placed_cells
+
+_GAP = 0.3  # radians to either side, over which the flow bridges a place without cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,13 +103,16 @@ class Placed:
         )
 
     def velocities(self, points: Floats, times: Floats) -> tuple[Floats, Bools]:
-        """The drift (times, points, 3) along the chart, in true lengths, and where there were cells."""
+        """The drift (times, points, 3) along the chart, in true lengths, and where it is known: at or between cells."""
         movement, own = movement_of(self.embryo.flow), points @ self.placement.rotation
         found, seen, metric = [], [], movement.wandering.metric
+        steps = np.array(east_and_north(*to_angles(points))) @ self.placement.rotation
+        beside = [unit_vectors(own + side * _GAP * step) for step in steps for side in (-1, 1)]
         for t in self.own_times(times):
             charted = movement.drift.whole.at(own, t)[0, :, :3]
             found.append((charted if metric is None else metric.true(own, charted)) * movement.surface.radius(t))
-            seen.append(movement.coverage.seen(own, t))
+            here, west, east, south, north = (movement.coverage.seen(each, t) for each in (own, *beside))
+            seen.append(here | west & east | south & north)
         return np.array(found) @ self.placement.rotation.T * self.enlargement / self.placement.pace, np.array(seen)
 
     def curves(self, times: Floats, *, one_sided: bool) -> dict[str, Floats]:

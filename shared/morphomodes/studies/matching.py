@@ -1,7 +1,9 @@
 """Laying one embryo over a template, in rotation, start and pace.
 
 The timing is fitted with each mode free to be somewhat stronger or weaker than the template's. Otherwise a movement
-that is merely weak would pass for a slow one.
+that is merely weak would pass for a slow one. The misfits of density, flux and shape are multiplied, so that
+the one that repeats best between embryos decides. The flux has the greatest say: the others sum up all earlier
+movement, and so lag after a weak one.
 """
 
 from dataclasses import dataclass, replace
@@ -11,13 +13,14 @@ import numpy as np
 
 from morphomodes.core.arrays import Floats
 from morphomodes.core.notices import Notice
-from morphomodes.studies.portrait import FLUX, Portrait
+from morphomodes.studies.portrait import DENSITY, FLUX, SHAPE, Portrait
 from morphomodes.studies.turns import best_on_grid, refined, turn_matrix
 
 WIDEST_PACE = 1.8
 LEAST_OVERLAP = 0.5  # of the shorter of an embryo and the template
 _GAIN = 0.02  # a mode with this share of the power may change its strength half way
 _PLAIN = 0.2  # what a change of 100% in pace or start adds to the cost, as a share. It settles a featureless embryo.
+_SAY, _LEAST = np.array([0.25, 0.5, 0.25]), np.array([1e-3, 1e-3, 0.02])  # of the misfits of density, flux and shape
 _POOR = 0.8
 _CANDIDATES, _AXES = 3, 2.0
 _L1 = [1, 2, 0]  # the harmonics of degree 1 are y, z and x
@@ -113,11 +116,10 @@ class Matcher:
             placement = self._retimed(self.turned(placement), reach)
         return self.measured(self.turned(placement))
 
-    def turned(self, placement: Placement, *, anywhere: bool = False) -> Placement:
-        """With the best rotation at these times."""
-        product, l_max = self._products(*self._at(self.portrait.fields, placement)), self.portrait.l_max
-        rotation = best_on_grid(product, l_max)[0][0] if anywhere else placement.rotation
-        return placement._replace(rotation=refined(rotation, product[0], l_max))
+    def turned(self, placement: Placement) -> Placement:
+        """With the nearest best rotation at these times."""
+        [product] = self._products(*self._at(self.portrait.fields, placement))
+        return placement._replace(rotation=refined(placement.rotation, product, self.portrait.l_max))
 
     def measured(self, placement: Placement) -> Placement:
         own, other, weights = self._at(self._turned_fields(placement), placement)
@@ -156,8 +158,9 @@ class Matcher:
         squares, products, powers = (
             np.einsum("tp,tpfh->tfh", weights, a * b) for a, b in ((own, own), (own, other), (other, other))
         )
-        left = np.sum(squares + _GAIN - (products + _GAIN) ** 2 / (powers + _GAIN), axis=(1, 2))
-        return np.asarray((left + 1e-9) * self._doubt(starts, paces, weights))
+        left = np.sum(squares + _GAIN - (products + _GAIN) ** 2 / (powers + _GAIN), axis=2)
+        misfits = np.stack([left[:, field].sum(axis=1) for field in (DENSITY, FLUX, SHAPE)], axis=1)
+        return np.asarray(np.prod((misfits + _LEAST) ** _SAY, axis=1) * self._doubt(starts, paces, weights))
 
     def _cost(self, placement: Placement) -> float:
         agreement = np.sum(self.portrait.axes @ placement.rotation.T * self.template.axes)
@@ -174,7 +177,6 @@ class Matcher:
         best = self._costs(self._turned_fields(placement), starts, paces).argmin()
         return placement._replace(start=float(starts[best]), pace=float(paces[best]))
 
-    def mirror_distance(self, placement: Placement) -> float:
-        """That of the embryo's mirror image, at the same times."""
-        mirror = replace(self, portrait=self.portrait.mirrored())
-        return mirror.measured(mirror.turned(placement, anywhere=True)).distance
+    def mirror_distance(self) -> float:
+        """That of the embryo's mirror image, at its own best."""
+        return replace(self, portrait=self.portrait.mirrored()).anywhere().distance

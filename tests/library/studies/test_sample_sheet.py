@@ -35,6 +35,15 @@ def test_a_workbook_says_the_same(tmp_path):
     assert_plain(workbook(tmp_path / "samples.xlsx", {"Embryos": rows}))
 
 
+def test_a_unit_in_a_heading_or_after_a_number_counts(tmp_path):
+    text = "file;group;Stage [hpf];Frame interval (min)\na;wild;5,5;2\nb;wild;300 min;90 s\nc;wild;;\n"
+    (tmp_path / "samples.csv").write_text(text)
+    samples = read_sample_sheet(tmp_path / "samples.csv").samples
+    assert [each.label.stage_in("min") for each in samples] == [330, 300, None]
+    assert [each.options.get("time_unit") for each in samples] == ["min", "s", None]
+    assert samples[0].label.stage_in("frame") is None
+
+
 @pytest.mark.parametrize(
     ("text", "said"),
     [

@@ -4,13 +4,15 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import polars as pl
 import pytest
 from scipy.spatial.transform import Rotation
 
 import morphomodes as mm
 from morphomodes.parameters.study import Label
 from morphomodes.studies.embryo import Embryo
-from morphomodes.studies.result import compare
+from morphomodes.studies.result import compare, with_flows
+from tests.support.outside import outside
 
 pytestmark = pytest.mark.slow
 
@@ -78,11 +80,66 @@ def test_eggs_align():
     assert study.embryos["pace"].to_numpy() == pytest.approx(1, abs=0.1)
 
 
-def test_a_bad_embryo_is_named_and_left_out(tmp_path):
-    for seed in range(2):
-        mm.simulate_gastrula(cells=150, frames=20, seed=seed).to_csv(tmp_path / f"{seed}.csv")
-    (tmp_path / "bad.csv").write_text("no,tracks\n1,2\n")
-    (tmp_path / "samples.csv").write_text("file,group\n0.csv,a\nbad.csv,a\n1.csv,b\n")
-    study = mm.study(tmp_path / "samples.csv")
-    assert study.embryos["embryo"].to_list() == [1, 3]
-    assert any("'bad' was left out" in each for each in study.warnings)
+def altered(seed, change=lambda table: table, name=None, **label):
+    """An embryo whose flow is not its own mirror image."""
+    tracks = mm.simulate_gastrula(cells=300, frames=24, growth=1, cover="even", tissue_flow="gathering", seed=seed)
+    cells = mm.preprocess(replace(tracks, table=change(tracks.table)))
+    label = Label(group="a", name=name or str(seed), **label)
+    return Embryo.of(label, 1, mm.coarsen(cells), mm.learn_flow(cells), lambda: cells)
+
+
+def flagged(study):
+    return dict(study.embryos.drop_nulls("flags").select("name", "flags").rows())
+
+
+def test_a_stack_that_runs_the_other_way_is_called_a_mirror_image():
+    embryos = [*map(altered, range(3)), altered(3, lambda table: table.with_columns(-pl.col("z")), "flipped")]
+    assert flagged(study_of(embryos, "aaaa")) == {"flipped": "mirror-image"}
+
+
+def test_an_odd_embryo_is_flagged_and_stays_in():
+    study = study_of([*controls(4), embryo(9, local_division=2.5)], "aaaaa")
+    assert (flagged(study), len(study.embryos)) == ({"9": "outlier"}, 5)
+
+
+def test_the_axes_that_the_user_gives_become_the_atlass():
+    def mounted(turn):
+        def turned(table):
+            return table.with_columns(pl.DataFrame(turn.apply(table["x", "y", "z"].to_numpy().copy()), list("xyz")))
+
+        axes = {"body_axis": tuple(turn.apply([1, 0, 0])), "dorsal": tuple(turn.apply([0, 0, 1]))}
+        return altered(0, turned, str(turn.magnitude()), **axes)
+
+    study = study_of([mounted(Rotation.random(random_state=seed)) for seed in range(2)], "aa")
+    for each in study._embryos:
+        np.testing.assert_allclose(each.embryo.axes @ each.placement.rotation.T, [[0, 0, 1], [1, 0, 0]], atol=0.02)
+
+
+def staged(stages, unit):
+    labels = [embryo(0).label.model_copy(update={"stage": stage, "stage_unit": unit}) for stage in stages]
+    return study_of([replace(each, label=label) for each, label in zip(controls(4), labels, strict=True)], "aabb")
+
+
+def test_embryos_that_are_older_at_the_same_stage_are_delayed():
+    assert staged([4, 4, 5, 5], "h").tests.filter(measure="delay")["difference"][0] == pytest.approx(60, abs=20)
+    partly = staged([4, 4, 5, None], "h")
+    assert "delay" not in partly.tests["measure"]
+    assert any("delay was not tested" in each for each in partly.warnings)
+
+
+def test_an_accident_of_one_embryo_is_a_warning_of_the_study():
+    squeezed = altered(1, lambda table: table.with_columns(pl.col("z") / 2.5), "in slices")
+    study = study_of([altered(0), squeezed], "aa")
+    assert "z-scale" in study.embryos["checks"][1]
+    assert any(each.startswith("'in slices': ") and "`scale`" in each for each in study.warnings)
+
+
+def test_two_real_ascidians_give_a_flow_that_places_the_clones_of_the_third():
+    from validation.studies_real import clones, embryo_of, study_of
+
+    tracks = {name: mm.read_tracks(outside(f"data/ascidian/{name}.csv")) for name in ("Pm03", "Pm05", "Pm08")}
+    *two, third = (embryo_of(*each) for each in tracks.items())
+    pair = with_flows(study_of(two))
+    _, stay, flow = clones(pair, third, tracks["Pm08"])
+    assert pair.flows["wild"].summary()["crowding"] is None
+    assert np.median(flow) < 0.8 * np.median(stay)

@@ -7,7 +7,7 @@ import { labelOf } from "../mentions.js";
 import { remember, remembered } from "../session.js";
 
 const TYPED = ["group", "batch", "stage"];
-const FURTHER = ["name", "dorsal", "body_axis"];
+const FURTHER = ["name", "stage_unit", "dorsal", "body_axis"];
 
 export class LabelForm {
   #view = copyOf("label");
