@@ -76,7 +76,7 @@ def controlled_pair(embryos: Sequence[Modes]) -> tuple[Modes, Modes] | None:
         return None
     control, perturbed = sorted(embryos, key=lambda modes: bool(changes(modes)))
     origins = [
-        {**modes.provenance, "simulate": [modes.provenance["simulate"][key] for key in _SAME_START]}
+        {**modes.provenance, "checks": (), "simulate": [modes.provenance["simulate"][key] for key in _SAME_START]}
         for modes in embryos
     ]
     frames = min(len(modes.times) for modes in embryos)
