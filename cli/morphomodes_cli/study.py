@@ -85,7 +85,7 @@ def _on_server(
         started.append(client.study(started, [each.label for each in samples], **later, **labels))
         item = client.wait(started[-1], watch=terminal.watching(part(progress, _UPLOAD_SHARE, 1)))
         fetch(client, item, out, inputs)
-    return list(warnings)
+    return warnings
 
 
 @with_flags(DATASET_PANELS)

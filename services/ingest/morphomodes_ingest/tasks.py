@@ -25,7 +25,7 @@ def sample_sheet(work: Work) -> Outcome:
     with tempfile.TemporaryDirectory() as folder:
         # Its errors name it, so it gets its name back.
         path = Path(folder, re.sub(r"[^\w.-]", "_", work.name)[-50:].strip(".") or "sheet")
-        samples, ignored = read_sample_sheet(shutil.copyfile(work.inputs[ORIGINAL][0], path))
+        samples, ignored, warnings = read_sample_sheet(shutil.copyfile(work.inputs[ORIGINAL][0], path))
     rows = [
         {
             "file": file.name,
@@ -34,7 +34,7 @@ def sample_sheet(work: Work) -> Outcome:
         }
         for file, label, options in samples
     ]
-    return Outcome({"samples": rows, "ignored": ignored})
+    return Outcome({"samples": rows, "ignored": ignored}, warnings)
 
 
 def export_tracks(work: Work) -> Outcome:

@@ -90,18 +90,18 @@ def study(
         return replace(found, files=[target / file.name for file in sorted(incoming.iterdir())])
 
 
-def prepare(sheet: Path, out: Path | None) -> tuple[list["Sample"], list[Path], list[Notice]]:
+def prepare(sheet: Path, out: Path | None) -> tuple[list["Sample"], list[Path], list[str]]:
     """The embryos, all input files, and any warnings. A useless design or folder is refused before any work."""
     from morphomodes.reading.sample_sheet import read_sample_sheet
 
-    samples, ignored = read_sample_sheet(sheet)
+    samples, ignored, warnings = read_sample_sheet(sheet)
     groups, inputs = check_labels([each.label for each in samples]), [sheet, *(each.file for each in samples)]
     if out is not None:
         check_room(out, study_files(len(groups)), inputs)
     note = (
         f"These columns of the sheet are neither labels nor options, and were ignored: {', '.join(map(repr, ignored))}."
     )
-    return samples, inputs, [Notice.of("columns-ignored", "note", note)] if ignored else []
+    return samples, inputs, [*warnings, Notice.of("columns-ignored", "note", note)] if ignored else warnings
 
 
 def _embryo(

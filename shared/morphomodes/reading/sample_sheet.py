@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from morphomodes.core.errors import FormatError, LimitError, MorphomodesError
+from morphomodes.core.notices import Notice, checks_behind
 from morphomodes.core.progress import silent
 from morphomodes.parameters.base import Parameters
 from morphomodes.parameters.limits import Limits
@@ -44,11 +45,16 @@ class SampleSheet(NamedTuple):
     samples: list[Sample]
     ignored: list[str]
     """The columns that are neither labels nor options, such as notes."""
+    warnings: list[str]
+    """Of reading its text."""
 
 
 def read_sample_sheet(path: Path) -> SampleSheet:
     """Paths are relative to the sheet. Its files need not exist."""
-    rows = [(number, row) for number, row in enumerate(_rows(path), 1) if any(row) and not _COMMENT.match(row[0])]
+    reading = Reading(ReadParameters(), Limits(max_positions=MAX_BYTES), silent)
+    rows = [
+        (number, row) for number, row in enumerate(_rows(path, reading), 1) if any(row) and not _COMMENT.match(row[0])
+    ]
     start = next((index for index, (_, row) in enumerate(rows) if {"file", "group"} <= set(_keys(row))), None)
     if start is None:
         found = f"Its first row reads {listed(rows[0][1])}" if rows else "It is empty"
@@ -70,9 +76,10 @@ def read_sample_sheet(path: Path) -> SampleSheet:
             samples.append(_sample(_with_units(cells, dict(zip(keys, header, strict=True))), path.parent))
         except MorphomodesError as error:
             raise type(error)(f"Row {number} of {path.name}: {error}") from None
-    return SampleSheet(
-        _named(samples), [name for name, key in zip(header, keys, strict=True) if name and key not in known]
-    )
+    ignored = [name for name, key in zip(header, keys, strict=True) if name and key not in known]
+    guessed = f"{path.name} is not UTF-8, and was read as Windows-1252. If its names look wrong, save it as CSV UTF-8."
+    assumed = any(check["code"] == "encoding-assumed" for check in checks_behind(reading.warnings))
+    return SampleSheet(_named(samples), ignored, [Notice.of("encoding-assumed", "note", guessed)] if assumed else [])
 
 
 def _keys(header: list[str]) -> list[str]:
@@ -105,6 +112,7 @@ def _sample(cells: dict[str, str], folder: Path) -> Sample:
     if "file" not in cells or "\0" in cells["file"]:
         raise FormatError("It names no file. Give one, or remove the row.")
     given = cells.pop("file")
+    cells |= {key: re.sub(r"^(\d+)[.,]0+$", r"\1", cells[key]) for key in ("group", "batch") if key in cells}
     file = folder / Path(given).expanduser()
     file = file if file.exists() else folder / given.replace("\\", "/")
     label, options = (_part(model, cells) for model in (Label, DatasetParameters))
@@ -124,8 +132,7 @@ def _named(samples: list[Sample]) -> list[Sample]:
     return [each._replace(label=label) for each, label in zip(samples, labels, strict=True)]
 
 
-def _rows(path: Path) -> Iterator[list[str]]:
-    reading = Reading(ReadParameters(), Limits(max_positions=MAX_BYTES), silent)
+def _rows(path: Path, reading: Reading) -> Iterator[list[str]]:
     if not path.is_file():
         raise FormatError(f"There is no sample sheet {path}. Check the path.")
     if path.stat().st_size > MAX_BYTES:

@@ -37,6 +37,7 @@ def globe_data(run: Run) -> dict[str, Any]:
         "density": _bytes(scale.field_colours("density")(np.arange(256))[:, :3]),
         "flux": _bytes(scale.field_colours("flux")(np.arange(256))[:, :3]),
         "negative": _bytes(np.array(to_rgb(scale.NEGATIVE))),
+        "unseen": _bytes(np.array(to_rgb(sheet.UNSEEN))),
         "ink": sheet.FLOW,
         "faint": sheet.FAINT_FLOW,
         "grey": style.GREY,
@@ -68,9 +69,11 @@ def _scene(embryo: Embryo, most: int) -> dict[str, Any]:
             degrees = f", up to degree {solved.l_max}" if solved.l_max < modes.l_max else ""
             side = _side(solved, analysis.find_defects(solved), flux)
             sides.append(side | {"label": f"Model{degrees}", "first": int(reached[0])})
+    caps = np.empty((0, 6)) if modes.unseen is None else modes.unseen
     return {
         "times": [at_time(time, modes.units) for time in data.times],
         "caveats": [caveat(modes, time) for time in data.times],
+        "unseen": [caps[(caps[:, 4] <= t) & (t <= caps[:, 5]), :4].round(4).tolist() for t in data.times],
         "opening": 3 * len(frames) // 4,
         "densityTop": density,
         "scales": {

@@ -56,7 +56,7 @@ class Measured:
     maps: dict[str, Floats]
     """(embryos, periods, patches, parts): the density over the even one, and the velocity eastward and northward."""
     shared: dict[str, Bools]
-    """(periods, patches): where each is compared. A velocity needs cells of every embryo."""
+    """(periods, patches): where each is compared. All embryos must be in view there, and for a velocity have cells."""
     one_sided: bool
 
     def where(self, period: Ints, patch: Ints) -> dict[str, Floats]:
@@ -102,7 +102,8 @@ def measure(embryos: Sequence[Placed], progress: Progress) -> Measured:
     measures = {name: own for name, own in measures.items() if np.isfinite(own).all() and np.ptp(own) > 0}
     maps = {"density": by_period(density)[..., None], "velocity": by_period(np.array(velocities))}
     cells = by_period(np.array(seen)) > 0.5
-    shared = {"density": np.asarray(cells.any(axis=0)), "velocity": np.asarray(cells.all(axis=0))}
+    in_view = (by_period(np.array([each.in_view(points, times) for each in embryos])) == 1).all(axis=0)
+    shared = {"density": cells.any(axis=0) & in_view, "velocity": cells.all(axis=0) & in_view}
     return Measured(
         times,
         {name: own for name, own in stacked.items() if name in measures},

@@ -15,6 +15,7 @@ from morphomodes.core.arrays import Bools, Floats
 from morphomodes.core.notices import Check, checks_behind
 from morphomodes.data.cells import Cells, thinned
 from morphomodes.data.modes import Modes
+from morphomodes.data.unseen import is_seen
 from morphomodes.flow.model import Flow, movement_of
 from morphomodes.flow.movement import Located
 from morphomodes.parameters.study import Label
@@ -114,6 +115,10 @@ class Placed:
             here, west, east, south, north = (movement.coverage.seen(each, t) for each in (own, *beside))
             seen.append(here | west & east | south & north)
         return np.array(found) @ self.placement.rotation.T * self.enlargement / self.placement.pace, np.array(seen)
+
+    def in_view(self, points: Floats, times: Floats) -> Bools:
+        """(times, points): where the microscope could have seen cells."""
+        return is_seen(self.embryo.modes.unseen, points @ self.placement.rotation, self.own_times(times)[:, None])
 
     def curves(self, times: Floats, *, one_sided: bool) -> dict[str, Floats]:
         """Means over the cells. Unless they gather on the dorsal side alone, convergence is to the nearer midline."""

@@ -125,6 +125,19 @@ def test_the_globe_shows_density_and_defects_where_they_are(visit, tmp_path):
     assert sum(colour(page, 0.6, 0.6)) + 100 < sum(colour(page, -0.6, 0.6))
 
 
+@pytest.mark.parametrize("shaped", [False, True])
+def test_the_globe_is_grey_where_the_embryo_was_out_of_view(visit, tmp_path, egg, shaped):
+    modes = egg[1] if shaped else steady(rho_1_m1=EVEN, j1_1_m1=1.0)
+    mm.write_report(tmp_path, modes.replace(unseen=np.array([[0, 0, -1, 0, -1e9, 1e9]])), report_figures=False)
+    opened = visit(address(tmp_path))
+    opened.page.uncheck("#flow")
+    opened.page.evaluate("() => { viewer.latitude = 0; viewer.turn(0, 0); }")
+    assert colour(opened.page, 0.1, -0.3) == pytest.approx([141, 147, 156], abs=8)
+    assert colour(opened.page, 0.1, 0.3)[0] > 200
+    assert opened.page.locator("#unseen").is_visible()
+    assert opened.problems == []
+
+
 def test_the_globe_has_the_embryos_shape_at_each_time_and_the_true_fields_on_it(visit, tmp_path, egg):
     modes = egg[1]
     mm.write_report(tmp_path, modes, report_figures=False)

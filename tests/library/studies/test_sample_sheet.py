@@ -35,6 +35,13 @@ def test_a_workbook_says_the_same(tmp_path):
     assert_plain(workbook(tmp_path / "samples.xlsx", {"Embryos": rows}))
 
 
+def test_a_guessed_encoding_is_said_and_a_whole_number_is_one_batch(tmp_path):
+    (tmp_path / "samples.csv").write_bytes("file,group,batch\na,wild,1\nb,mütant,1.0\n".encode("cp1252"))
+    samples, _, [warning] = read_sample_sheet(tmp_path / "samples.csv")
+    assert [each.label.batch for each in samples] == ["1", "1"]
+    assert "Windows-1252" in warning
+
+
 def test_a_unit_in_a_heading_or_after_a_number_counts(tmp_path):
     text = "file;group;Stage [hpf];Frame interval (min)\na;wild;5,5;2\nb;wild;300 min;90 s\nc;wild;;\n"
     (tmp_path / "samples.csv").write_text(text)

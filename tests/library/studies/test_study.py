@@ -134,6 +134,13 @@ def test_an_accident_of_one_embryo_is_a_warning_of_the_study():
     assert any(each.startswith("'in slices': ") and "`scale`" in each for each in study.warnings)
 
 
+def test_what_one_embryo_hides_is_not_compared():
+    first, second = controls(2)
+    hidden = replace(second, modes=second.modes.replace(unseen=np.array([[0, 0, 1, 0.5, -np.inf, np.inf]])))
+    assert study_of([first, second], "ab").maps["latitude"].max() > 60
+    assert study_of([first, hidden], "ab").maps["latitude"].max() < 40
+
+
 def test_two_real_ascidians_give_a_flow_that_places_the_clones_of_the_third():
     from validation.studies_real import clones, embryo_of, study_of
 

@@ -14,6 +14,9 @@ const polarAngle = (z) => Math.acos(Math.max(-1, Math.min(1, z)));
 const longitudeOf = (x, y) => Math.PI + Math.atan2(-y, -x);
 const sequence = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 
+/** Each cap that was out of view is an axis and the cosine of its angle. */
+const outOfView = (caps, point) => caps.some((cap) => dot(cap, point) > cap[3]);
+
 const SEEDS = sequence(420, (i) => onSphere(Math.acos(1 - (2 * i + 1) / 420), i * Math.PI * (3 - Math.sqrt(5))));
 const GRATICULE = [
   ...sequence(5, (i) => sequence(121, (j) => onSphere(((i + 1) * Math.PI) / 6, (j * Math.PI) / 60))),
@@ -55,13 +58,13 @@ class Globe {
     // From here on, the sphere is the unit disc.
     this.pen.setTransform((size * FILL) / 2, 0, 0, (size * FILL) / 2, size / 2, size / 2);
     this.pen.lineCap = this.pen.lineJoin = "round";
-    if (moment) this.colour(moment.grid, shown);
+    if (moment) this.colour(moment, shown);
     for (const line of GRATICULE) this.stroke(line, "rgba(28, 37, 48, 0.13)", 0.004);
     if (moment && shown.flow) for (const seed of SEEDS) this.streamline(moment, seed);
     this.pen.beginPath();
     this.pen.arc(0, 0, 1, 0, 2 * Math.PI);
     if (!this.shape) Object.assign(this.pen, { strokeStyle: this.look.grey, lineWidth: 0.005 }).stroke();
-    if (moment && shown.defects) for (const defect of moment.defects) this.mark(defect);
+    if (moment && shown.defects) for (const defect of moment.defects) if (!outOfView(moment.unseen, defect)) this.mark(defect);
     this.label([0, 0, 1], "+z");
     this.label([0, 0, -1], "−z");
     this.label([1, 0, 0], "+x");
@@ -77,19 +80,20 @@ class Globe {
     return this.shape ? this.shape.shows(this.shape.place(point), this.view) : dot(point, this.view.toward) > 0;
   }
 
-  colour(grid, { field, densityTop }) {
+  colour({ grid, unseen }, { field, densityTop }) {
     const ramp = this.look[field];
     const levelOf = (at) => (field === "density" ? at[0] / densityTop : Math.sqrt(at[1] ** 2 + at[2] ** 2 + at[3] ** 2));
-    const seen = this.shape?.render(this.view, levelOf);
+    const seen = this.shape?.render(this.view, (at, point) => (outOfView(unseen, point) ? NaN : levelOf(at)));
     const size = (this.texture.width = this.texture.height = seen ? SHAPE_TEXTURE : TEXTURE);
     const image = new ImageData(size, size);
     const { places } = this.view;
     const at = new Float64Array(4);
     for (let pixel = 0; pixel < size * size; pixel++) {
       if (seen && seen[3 * pixel] === -Infinity) continue;
-      const level = seen ? seen[3 * pixel + 1] : levelOf(sampleGrid(grid, places[2 * pixel], places[2 * pixel + 1], at));
+      const hidden = !seen && unseen.length && outOfView(unseen, onSphere(places[2 * pixel], places[2 * pixel + 1]));
+      const level = hidden ? NaN : seen ? seen[3 * pixel + 1] : levelOf(sampleGrid(grid, places[2 * pixel], places[2 * pixel + 1], at));
       const shade = seen ? 1 - 0.3 * (1 - seen[3 * pixel + 2]) ** 3 : 1; // only the rim darkens
-      const rgb = level < 0 ? this.look.negative : ramp[Math.min(ramp.length - 1, Math.floor(level * ramp.length))];
+      const rgb = Number.isNaN(level) ? this.look.unseen : level < 0 ? this.look.negative : ramp[Math.min(ramp.length - 1, Math.floor(level * ramp.length))];
       for (let k = 0; k < 3; k++) image.data[4 * pixel + k] = shade * rgb[k];
       image.data[4 * pixel + 3] = 255;
     }
@@ -112,7 +116,8 @@ class Globe {
     Object.assign(this.pen, { strokeStyle: colour, lineWidth: width }).stroke();
   }
 
-  streamline({ grid, emptyBelow }, seed) {
+  streamline({ grid, emptyBelow, unseen }, seed) {
+    if (outOfView(unseen, seed)) return;
     if (this.shape ? !this.faces(seed) : dot(seed, this.view.toward) < 0.1) return;
     const fieldsAt = ([x, y, z], of = grid) => sampleGrid(of, polarAngle(z), longitudeOf(x, y), [0, 0, 0, 0]);
     const [density] = fieldsAt(seed);

@@ -13,6 +13,7 @@ class Shape {
     const [early, late] = [Math.floor(keys[frame]), Math.ceil(keys[frame])];
     const blend = sequence(size, (i) => modes[early * size + i] + (keys[frame] - early) * (modes[late * size + i] - modes[early * size + i]));
     const directions = sequence(rings * columns, (node) => onSphere(Math.floor(node / columns) * step, (node % columns) * step));
+    this.directions = directions;
     this.rays = fieldGrid(blend, lMax, rings);
     const rays = this.rays.values;
     directions.forEach((outward, node) => outward.forEach((part, k) => (rays[4 * node + 1 + k] += part * rays[4 * node])));
@@ -43,7 +44,7 @@ class Shape {
     const half = SHAPE_TEXTURE / 2;
     const corners = this.normals.map((normal, node) => {
       const ray = values.subarray(4 * node + 1, 4 * node + 4);
-      const shown = level(this.fields.values.subarray(4 * node, 4 * node + 4));
+      const shown = level(this.fields.values.subarray(4 * node, 4 * node + 4), this.directions[node]);
       return [half * (1 + dot(ray, right)) - 0.5, half * (1 - dot(ray, up)) - 0.5, dot(ray, toward), shown, dot(normal, toward)];
     });
     this.seen = new Float32Array(3 * SHAPE_TEXTURE ** 2).fill(-Infinity);

@@ -106,7 +106,7 @@ class Viewer {
       const modes = side.modes.subarray(index * size, (index + 1) * size);
       const grid = fieldGrid(modes, side.lMax, Math.max(61, 4 * side.lMax + 1));
       const shape = this.scene.shape && new Shape(this.scene.shape, frame, grid);
-      side.latest = { index, grid, shape, defects: side.defects[index], emptyBelow: side.emptyBelow[index] };
+      side.latest = { index, grid, shape, unseen: this.scene.unseen[frame], defects: side.defects[index], emptyBelow: side.emptyBelow[index] };
     }
     return side.latest;
   }
@@ -132,6 +132,7 @@ class Viewer {
     const stops = this.globes[0].look[shown.field].filter((_, index) => index % 15 === 0).map((rgb) => `rgb(${rgb})`);
     element("ramp").style.background = `linear-gradient(to right, ${stops})`;
     element("ramp-top").textContent = this.scene.scales[shown.field];
+    element("unseen").hidden = !this.scene.unseen[frame].length;
     element("negative").hidden = shown.field !== "density";
   }
 }
