@@ -12,6 +12,7 @@ from sqlalchemy import update
 
 import morphomodes as mm
 from morphomodes.pipeline.folder import write_recipe
+from morphomodes.studies.atlas import align_all
 from morphomodes_platform import backups
 from morphomodes_platform.tables import Job
 from tests.support.site import QUICK, running_site
@@ -42,6 +43,18 @@ def contents(client, run, defects, study):
         arrays |= {"track": cells.track, "depth": cells.depth.astype(float), "dispersal": np.array([flow.dispersal])}
         arrays["velocity"] = flow.velocity(first.select("x", "y", "z").to_numpy(), first["t"][0])
         arrays["programs"] = mm.analysis.flow_programs(flow).to_numpy()
+    if (atlas := study.with_name("atlas.npz")).exists():  # from 0.3.0 on
+        loaded, layer = mm.Atlas.load(atlas), modes.layers["inner"]
+        arrays |= {"atlas": loaded._template.fields, "atlas span": np.array([*loaded.time_range, loaded.radius])}
+        arrays |= {
+            "shape": modes.shape.axes,
+            "relief": modes.shape.relief,
+            "layer": layer.values,
+            "layers": cells.layer,
+        }
+        arrays |= {"signal": np.nan_to_num(cells.columns["reporter"]), "source": modes.with_source().values}
+        arrays["turnover"] = mm.analysis.turnover(cells)["division_rate"].to_numpy()
+        arrays["layer flow"] = flow.layers["inner"].velocity(first.select("x", "y", "z").to_numpy(), first["t"][0])
     return {name: [array.size, float(abs(array).sum())] for name, array in arrays.items()}
 
 
@@ -49,14 +62,16 @@ def main():
     folder = STORED / mm.__version__
     folder.mkdir(parents=True)
     with tempfile.TemporaryDirectory() as scratch, running_site(Path(scratch, "data")) as site:
-        mm.simulate_gastrula(cells=40, frames=12).to_parquet(Path(scratch, "simulated.parquet"))
+        file, options = Path(scratch, "simulated.parquet"), {"signals": ["reporter"], "surface": "ellipsoid"}
+        mm.simulate_gastrula(cells=80, frames=12, elongation=1.4, layers=2, reporter=True).to_parquet(file)
         user = site.user()
         client = user.client()
-        run = client.wait(client.run([client.upload(Path(scratch, "simulated.parquet"), tags=["kept"])], **QUICK))
+        run = client.wait(client.run([client.upload(file, tags=["kept"], **options)], **QUICK))
         defects = client.wait(client.start("analyses/defects", modes=client.part(run, "modes")))
         mm.analysis.choose_parameters(client.load_cells(run), reference_degree=3, entropy_rings=16).save(
             folder / "study.npz"
         )
+        align_all([client.load_modes(run)] * 2, [None] * 2, np.zeros(1)).atlas.save(folder / "atlas.npz")
         write_recipe(folder, client.get(client.part(run, "dataset")).parameters | run.parameters, [])
         with site.backend.database.write() as transaction:
             transaction.execute(update(Job).values(host=None))

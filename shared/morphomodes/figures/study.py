@@ -84,7 +84,7 @@ class _PatchSheet(Sheet):
         heights, turns = np.linspace(-1, 1, _GRID[0] + 1), np.linspace(-np.pi, np.pi, _GRID[1] + 1) * (1 - 1e-9)
         across, along = np.diff(np.pad(inside, 1), axis=0)[:, 1:-1], np.diff(np.pad(inside, 1), axis=1)[1:-1]
         sides = [(heights[[i, i]], turns[j : j + 2]) for i, j in np.argwhere(across)]
-        sides += [(np.linspace(*heights[i : i + 2], 6), turns[[j]]) for i, j in np.argwhere(along)]
+        sides += [(np.linspace(heights[i], heights[i + 1], 6), turns[[j]]) for i, j in np.argwhere(along)]
         lines = [self.centre(slot) + self.half_height * mollweide.project(mollweide.unit_vectors(*s)) for s in sides]
         self.axes.add_collection(
             LineCollection(lines, zorder=4, capstyle="round", colors="black", linewidths=1), autolim=False
@@ -110,7 +110,7 @@ def _patches(rows: pl.DataFrame) -> tuple[Ints, Ints]:
 
 
 def _speeds(rows: pl.DataFrame) -> Floats:
-    return np.hypot(rows["velocity_east"].to_numpy(), rows["velocity_north"].to_numpy())
+    return np.asarray(np.hypot(rows["velocity_east"].to_numpy(), rows["velocity_north"].to_numpy()))
 
 
 def _greatest(values: Floats) -> float:

@@ -23,7 +23,7 @@ def find_twins(positions: Floats, rows: Rows, ranks: Ints) -> tuple[Bools, float
 
     def close(frame: int) -> Ints:
         own = rows.in_frame(frame)
-        return own[KDTree(positions[own]).query_pairs(2.5 * apart, output_type="ndarray")]
+        return np.asarray(own[KDTree(positions[own]).query_pairs(2.5 * apart, output_type="ndarray")])
 
     pairs, bounds = np.concatenate(in_threads(close, range(len(rows.times)))), spans(rows.begins)
     pairs = pairs[ranks[pairs[:, 0]] != ranks[pairs[:, 1]]]
@@ -52,7 +52,7 @@ def _twin_distance(positions: Floats, rows: Rows, ranks: Ints) -> float | None:
     """By chance, three times as many neighbours lie within one to two reaches as within one."""
     frames, found, asked = np.flatnonzero(rows.counts > 2 * _NEIGHBOUR), [], 0
     frames = frames[spread_over(len(frames), _SAMPLED_FRAMES)] if len(frames) else frames
-    for frame in frames:
+    for frame in frames.tolist():
         own = rows.in_frame(frame)
         some = own[ranks[own] * 0.6180339887498949 % 1 < _ASKED / len(own)]
         tree = KDTree(positions[own], balanced_tree=False)

@@ -153,7 +153,7 @@ class StudyResult:
     @cached_property
     def modes(self) -> dict[str, Modes]:
         """Each group's mean. Its `errors` are those of the mean over embryos: times √n, they are its variability."""
-        times, means = np.linspace(*self.edges[[0, -1]], _FRAMES), {}
+        times, means = np.linspace(self.edges[0], self.edges[-1], _FRAMES), {}
         for index, name in enumerate(self.groups):
             own = [
                 each.modes(times)
