@@ -63,11 +63,13 @@ def serving(backend: Backend, names: Sequence[str], listener: socket.socket, gra
     import uvicorn
 
     from morphomodes_platform.http.app import create_app
+    from morphomodes_platform.http.protocol import Protocol
 
     app = create_app(backend, services(names), documented=services)
     server = uvicorn.Server(
         uvicorn.Config(
             app,
+            http=Protocol,
             log_config=None,
             access_log=False,
             server_header=False,

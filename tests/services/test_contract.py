@@ -1,7 +1,10 @@
 """The API keeps to its own OpenAPI document."""
 
+import json
 import subprocess
 import sys
+from contextlib import closing
+from http.client import HTTPConnection
 from pathlib import Path
 
 import httpx
@@ -39,7 +42,7 @@ def test_schemathesis_finds_no_500_and_no_response_outside_the_schema(servers, t
         command += ["--phases", "examples,fuzzing", "--max-examples", "12", "--generation-database", "none"]
         command += ["--suppress-health-check", "all", "--request-timeout", "60"]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, env=environment(NO_PROXY="*"))
-        assert done.returncode == 0, done.stdout[-6000:]
+        assert done.returncode == 0, done.stdout.partition("= WARNINGS =")[0][-6000:]
         assert f"Tested: {sum(map(len, document(services())['paths'].values()))}" in done.stdout
 
 
@@ -87,6 +90,14 @@ def test_every_other_error_is_a_problem_document_too(user):
     assert [answer.json()["status"] for answer in answers] == [404, 404, 405, 413, 422]
     assert answers[-1].json()["request_id"] == answers[-1].headers["X-Request-ID"] == "mine-1"
     assert "Content-Type: application/json" in answers[-1].json()["detail"]
+
+
+def test_an_address_too_long_to_parse_gets_a_problem_document_too(site):
+    with closing(HTTPConnection(site.address.removeprefix("http://"))) as connection:
+        connection.request("POST", "/v1/datasets?" + "drop_tracks=123456&" * 4000)
+        answer = connection.getresponse()
+        assert (answer.status, answer.headers["Content-Type"]) == (400, "application/problem+json")
+        assert "takes ranges" in json.load(answer)["detail"]
 
 
 def test_every_operation_and_parameter_is_described():

@@ -11,7 +11,7 @@ from morphomodes_platform.http import health, problems
 from morphomodes_platform.service import Service
 
 _INTRODUCTION = """
-From single-cell tracks on a spherical embryo to harmonic modes, a model of their dynamics, and a report.
+From single-cell tracks on an embryo to harmonic modes, a model of their dynamics, and a report.
 
 1. Upload a tracker's export: `POST /v1/datasets?filename=embryo.csv`, with the file as the body.
 2. Start a run: `POST /v1/runs` with `{"datasets": [ID]}`. There is no need to wait for the dataset first.
@@ -22,7 +22,7 @@ Send `Authorization: Bearer KEY` with each call. Lengths and times are in the da
 Errors are RFC 9457 problem details. Whatever you may not see answers 404.
 """
 _TAGS = {
-    "datasets": "A tracker's file, read and projected onto a sphere.",
+    "datasets": "A tracker's file, read and projected onto the embryo's surface.",
     "inspections": "A quick look at a file: what was understood, and whether the method suits it.",
     "modes": "Harmonic modes of density and flux over time, measured or simulated.",
     "models": "Matrices learned from modes, and what can be done with them.",
