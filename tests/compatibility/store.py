@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 from sqlalchemy import update
 
 import morphomodes as mm
@@ -26,7 +27,7 @@ def contents(client, run, defects, study):
         getattr(client, f"load_{kind}")(run) for kind in ("tracks", "cells", "modes", "model")
     )
     arrays = {
-        "tracks": tracks.table.to_numpy(),
+        "tracks": tracks.table.select(pl.selectors.numeric()).to_numpy(),
         "directions": cells.directions,
         "lineage": cells.lineage,
         "radii": cells.quality.radii,
@@ -52,10 +53,10 @@ def contents(client, run, defects, study):
             "layer": layer.values,
             "layers": cells.layer,
         }
-        arrays |= {"signal": np.nan_to_num(cells.columns["reporter"]), "source": modes.with_source().values}
+        arrays |= {"signal": cells.columns["reporter"], "source": modes.with_source().values}
         arrays["turnover"] = mm.analysis.turnover(cells)["division_rate"].to_numpy()
         arrays["layer flow"] = flow.layers["inner"].velocity(first.select("x", "y", "z").to_numpy(), first["t"][0])
-    return {name: [array.size, float(abs(array).sum())] for name, array in arrays.items()}
+    return {name: [array.size, float(np.nansum(abs(array)))] for name, array in arrays.items()}
 
 
 def main():
