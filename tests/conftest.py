@@ -32,6 +32,8 @@ SLOW = (
     "library/flow/test_learning.py::test_awkward_recordings",
     "library/flow/test_learning.py::test_active_brownian",
     "library/geometry/test_accuracy.py",
+    "library/geometry/test_surfaces.py::test_the_centre_of_the_real_zebrafish",
+    "compatibility/test_stored.py::*0.[23].0]",
     "library/learning/test_honesty.py",
     "library/figures/test_movies.py",
     "library/formats/test_damage.py",
