@@ -29,7 +29,7 @@ def study_of(embryos: list[Embryo]) -> mm.StudyResult:
 
 def clones(pair: mm.StudyResult, third: Embryo, tracks: mm.Tracks) -> tuple[Ints, Floats, Floats]:
     """The third's frames that the pair's flow covers, and the angles by which "cells stay" and the flow miss."""
-    (rotation, start, pace, _), own = pair.atlas.stage(third.modes), third.modes.times
+    (rotation, start, pace, *_), own = pair.atlas.stage(third.modes), third.modes.times
     times, spans = start + pace * (own - own[0]), np.array([each.span for each in pair._embryos])
     ends = np.flatnonzero((times >= spans.min()) & (times <= spans.max()))[[0, -1]]
     rows, surface = with_lineages(tracks.table), movement_of(third.flow).surface

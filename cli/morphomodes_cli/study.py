@@ -1,6 +1,7 @@
 """`study` compares the groups of a sample sheet, and `stage` places a new embryo in its atlas."""
 
 import json
+from math import floor, log10
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -108,11 +109,14 @@ def stage(
     warnings = [*modes.warnings, *found.warnings]
     terminal.warn(warnings)
     if as_json:
-        facts = {"start": found.start, "pace": found.pace, "distance": found.distance}
+        facts = {"start": found.start, "pace": found.pace, "pace_error": found.pace_error, "distance": found.distance}
         terminal.say_json({**facts, "rotation": found.rotation.tolist(), "warnings": warnings})
     else:
         first, last = loaded.time_range
+        digits = 2 - floor(log10(last - first))
+        start, first, last = (round(each, digits) + 0.0 for each in (found.start, first, last))
         terminal.say(
-            f"Its first frame is at t = {found.start:.4g} in the atlas, which runs from {first:.4g} to {last:.4g} "
-            f"{loaded.units.time}. Its pace is {found.pace:.2f} times the atlas's. It differs by {found.distance:.0%}."
+            f"Its first frame is at t = {start:g} in the atlas, which runs from {first:g} to {last:g} "
+            f"{loaded.units.time}. Its pace is {found.pace:.2f} ± {max(found.pace_error, 0.01):.2f} times the atlas's. "
+            f"It differs by {found.distance:.0%}."
         )

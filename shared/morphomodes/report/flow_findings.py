@@ -1,5 +1,6 @@
 """What a flow shows, in a biologist's words. Nothing within the noise is a finding."""
 
+import numpy as np
 import polars as pl
 
 from morphomodes.core.units import DISPERSAL, SPEED, amount
@@ -35,16 +36,25 @@ def _peaks(tables: FlowTables) -> list[str]:
             if value > _CLEAR * error:
                 speed = measured({"value": value, "error": error}, units.spell(SPEED))
                 mean = " (the mean over the cells)" * (not found)
-                found.append(f"{subject} fastest {_around(t, tables.flow)}, at {speed}{mean}.")
+                when = f"fastest {_around(t, tables.flow)}," if _varies(rates, name) else "steadily, within the noise,"
+                found.append(f"{subject} {when} at {speed}{mean}.")
     return found
+
+
+def _varies(course: pl.DataFrame, name: str) -> bool:
+    """Whether its highest value stands clear of its lowest."""
+    ends = course.drop_nulls(name).sort(name)[[0, -1]]
+    return bool(np.ptp(ends[name].to_numpy()) > _CLEAR * np.hypot(*ends[f"{name}_error"].to_numpy()))
 
 
 def _main_programs(tables: FlowTables) -> str:
     flow, programs = tables.flow, tables.summary["programs"]
     strongest = sorted(range(len(programs)), key=lambda index: -programs[index]["share"])[:_MOST_NAMED]
     return " ".join(
-        f"Program {index + 1} ({percent(program['share'])} of the flow) {_kind(program['gathering'])}, most strongly "
-        f"{_around(program['peak_time'], flow)}."
+        f"Program {index + 1} ({percent(program['share'])} of the flow) {_kind(program['gathering'])}"
+        + f", most strongly {_around(program['peak_time'], flow)}"
+        * _varies(tables.programs.filter(program=index + 1), "speed")
+        + "."
         for index, program in enumerate(programs)
         if index in strongest and program["share"] >= _MAIN_SHARE
     )

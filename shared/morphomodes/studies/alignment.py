@@ -129,7 +129,8 @@ def _match_warnings(pair: Pair, matches: list[Match]) -> list[str]:
                 "caution",
                 f"The match of {own} with {other} is poor: once aligned, they still differ by {best.distance:.0%} of "
                 "their size. They may differ in stage, pace or handedness, or sampling noise may dominate. A model "
-                "of both will fit neither well: compare it with one model per embryo.",
+                "of both will fit neither well: compare it with one model per embryo. If they are parts of one "
+                "recording, put them in one folder, and give that.",
                 evidence={"distance": best.distance},
             )
         )

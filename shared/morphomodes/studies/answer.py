@@ -1,7 +1,7 @@
 """A study in plain words: its answer, and what its design can show."""
 
 from collections.abc import Mapping, Sequence
-from math import ceil, comb
+from math import ceil, comb, prod
 from typing import Any
 
 import numpy as np
@@ -96,7 +96,8 @@ def needed(comparison: Comparison) -> int | None:
     others = len(comparison.groups) - 1
     if not others:
         return None
-    least = next(n for n in range(2, 50) if 2 * others / comb(2 * n, n) <= LEVEL)
+    batches = len(np.unique(comparison.batch))
+    least = next(n for n in range(2, 50) if 2 * others / _arrangements(n, batches) <= LEVEL)
     z = stats.norm.isf(LEVEL / 2 / max(len(comparison.tests), 1)) + stats.norm.ppf(_POWER)
     effects = [
         effect
@@ -107,13 +108,22 @@ def needed(comparison: Comparison) -> int | None:
     return max(least, ceil(2 * (z / max(effects)) ** 2 + z**2 / 8)) if effects else least
 
 
+def _arrangements(size: int, batches: int) -> int:
+    """Of the labels of two groups of that size, which are spread evenly over the batches."""
+    return prod(comb(2 * len(each), len(each)) for each in np.array_split(range(size), batches))
+
+
 def design_note(comparison: Comparison) -> str:
     if (count := needed(comparison)) is None:
         return "A test needs a second group."
-    least = comparison.least_adjusted_p
+    least, batches = comparison.least_adjusted_p, len(np.unique(comparison.batch))
     reach = "no difference can be shown, however large" if least > LEVEL else f"a difference can be shown at {LEVEL:g}"
+    within = f", which are compared only within each of {batches} batches" * (batches > 1)
+    note = f"With these embryos{within}, the smallest adjusted p that every group can reach is {least:.2g}, so {reach}."
+    if least <= LEVEL and count <= np.bincount(comparison.group).min():
+        return note
     return (
-        f"With these embryos, the smallest adjusted p that every group can reach is {least:.2g}, so {reach}. To find "
-        f"the clearest difference seen here in 4 studies of 5, take about {count} embryos in each group, or more: the "
-        "clearest of several tends to be overstated."
+        f"{note} To find the clearest difference seen here in 4 studies of 5, take about {count} embryos in each "
+        f"group{', spread evenly over the batches' * (batches > 1)}, or more: the clearest of several tends to be "
+        "overstated."
     )

@@ -55,7 +55,9 @@ class Atlas:
                 f"The atlas needs degrees up to {layout.l_max} and 3 frames, and these modes have {own.l_max} and "
                 f"{len(own.times)}. Make them again with that `l_max`, and with `k` = {self.k}."
             )
-        found = Matcher(Portrait.of(own, layout.l_max).weighted(self._weights), self._template).anywhere()
+        matcher = Matcher(Portrait.of(own, layout.l_max).weighted(self._weights), self._template)
+        found = matcher.anywhere()
+        found = found._replace(pace_error=matcher.pace_error(found))
         announce(found.warnings)
         return found
 

@@ -149,7 +149,7 @@ class Placed:
 
     def cells(self, most: int) -> Cells:
         """Some whole lineages, with about `most` positions. Their surface stays where the microscope saw it."""
-        cells, (rotation, start, pace, _) = thinned(self.embryo.cells(), most), self.placement
+        cells, (rotation, start, pace, *_) = thinned(self.embryo.cells(), most), self.placement
         return replace(placed_cells(cells, rotation, pace, start - cells.times[0]), name=self.embryo.name, warnings=())
 
 

@@ -6,9 +6,11 @@ import numpy as np
 
 from morphomodes.core.arrays import Ints
 from morphomodes.core.notices import Notice
+from morphomodes.parameters.run import DatasetParameters
 from morphomodes.studies.embryo import Embryo, Placed
 
-_MIRRORED = 0.8  # of the embryo's own distance
+_MIRRORED, _GAINED = 0.8, 0.15  # of its own distance, and in the squares: a mirror may fit the sampling noise better
+_IN_ITS_ROW = " In a study, give such an option to this embryo alone: in a column of the sheet, or with its upload."
 _OUTLYING, _FEWEST = 1.6, 4  # times the median distance in a group of at least so many
 
 
@@ -21,10 +23,11 @@ def flags_of(embryos: Sequence[Placed], group: Ints, mirror_distances: Sequence[
         name, distance, mirrored = repr(each.embryo.name), distances[index], mirror_distances[index]
         peers = distances[group == group[index]]
         found = {doubt.check["code"]: f"{name}: {doubt}" for doubt in each.placement.warnings}
-        if mirrored < _MIRRORED * distance:
+        if mirrored < _MIRRORED * distance and distance**2 - mirrored**2 > _GAINED:
             found["mirror-image"] = (
                 f"The mirror image of {name} matches the other embryos better than it does itself ({mirrored:.0%} "
-                f"apart, against {distance:.0%}). Its stack may run the other way: reverse one axis in its file."
+                f"apart, against {distance:.0%}). Check at the microscope whether its stack runs the other way. "
+                "Only if it does, reverse that axis in its file."
             )
         elif len(peers) >= _FEWEST and distance > _OUTLYING * np.median(peers):
             found["outlier"] = (
@@ -51,7 +54,8 @@ def inherited(embryos: Sequence[Embryo]) -> list[Notice]:
     for embryo in embryos:
         for check in embryo.checks:
             if check["severity"] == "serious":
-                found.append(notice := Notice(f"{embryo.name!r}: {check['message']}"))
+                advised = any(f"`{name}`" in check["message"] for name in DatasetParameters.model_fields)
+                found.append(notice := Notice(f"{embryo.name!r}: {check['message']}{_IN_ITS_ROW * advised}"))
                 evidence = check["evidence"] | {"embryo": float(embryo.number)}
                 notice.check = {**check, "message": str(notice), "evidence": evidence}
     return found

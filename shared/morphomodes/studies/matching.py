@@ -22,7 +22,9 @@ _GAIN = 0.02  # a mode with this share of the power may change its strength half
 _PLAIN = 0.2  # what a change of 100% in pace or start adds to the cost, as a share. It settles a featureless embryo.
 _SAY, _LEAST = np.array([0.25, 0.5, 0.25]), np.array([1e-3, 1e-3, 0.02])  # of the misfits of density, flux and shape
 _POOR = 0.8
-_CANDIDATES, _AXES = 3, 2.0
+_CANDIDATES, _AXES, _GROUPS = 3, 2.0, 8
+_PACE_ERROR = 0.15  # as parts of simulated gastrulas scatter, per squared distance and over their share of the atlas
+_REACHES = 0.12, 0.04, 0.012, 0.004
 _L1 = [1, 2, 0]  # the harmonics of degree 1 are y, z and x
 
 
@@ -34,6 +36,8 @@ class Placement(NamedTuple):
     pace: float
     distance: float = np.nan
     """The relative L2 distance from the template where they overlap: 0 if equal, and about 1.4 if unrelated."""
+    pace_error: float = np.nan
+    """A standard error, which `Atlas.stage` gives. In a study, the scatter between embryos does its work."""
 
     @property
     def warnings(self) -> list[Notice]:
@@ -42,7 +46,7 @@ class Placement(NamedTuple):
         if self.distance > _POOR:
             found["poor-match"] = (
                 f"It still differs from the atlas by {self.distance:.0%} once aligned, so its orientation and pace are "
-                "in doubt. Check its stage and its tracks. In a study, give `dorsal` and `body_axis` for every embryo."
+                "in doubt. Check its stage and its tracks. In a study's sheet, add the columns dorsal and body_axis."
             )
         if abs(np.log(self.pace)) > 0.9 * np.log(WIDEST_PACE):
             found["pace-at-limit"] = (
@@ -112,7 +116,7 @@ class Matcher:
 
     def near(self, placement: Placement) -> Placement:
         """The nearest best one."""
-        for reach in (0.12, 0.04, 0.012, 0.004):
+        for reach in _REACHES:
             placement = self._retimed(self.turned(placement), reach)
         return self.measured(self.turned(placement))
 
@@ -154,7 +158,10 @@ class Matcher:
         return np.where(allowed, 1 + _PLAIN * (np.log(paces) ** 2 + (1 - overlap) ** 2), 1e9)
 
     def _costs(self, fields: Floats, starts: Floats, paces: Floats) -> Floats:
-        own, other, weights = self._compared(fields, starts, paces)
+        """The two fluxes meet half way. If one alone were rescaled, the pace that shrinks its noise would win."""
+        other, known = self.template.at(starts[:, None] + paces[:, None] * self.portrait.times)
+        own, other = _paced(fields, paces**0.5), _paced(other, paces**-0.5)
+        weights = known / np.maximum(np.einsum("tp,tpfh->t", known, own**2 + other**2) / 2, 1e-300)[:, None]
         squares, products, powers = (
             np.einsum("tp,tpfh->tfh", weights, a * b) for a, b in ((own, own), (own, other), (other, other))
         )
@@ -176,6 +183,20 @@ class Matcher:
         starts, paces = placement.start + early, (span + late - early) / self.portrait.duration
         best = self._costs(self._turned_fields(placement), starts, paces).argmin()
         return placement._replace(start=float(starts[best]), pace=float(paces[best]))
+
+    def pace_error(self, placement: Placement) -> float:
+        """By a jackknife over groups of harmonics. That misses an error which they all share, so there is a floor."""
+        fields, paces = self._turned_fields(placement), []
+        for group in range(_GROUPS):
+            kept, found = np.arange(fields.shape[-1]) % _GROUPS != group, placement._replace(rotation=np.eye(3))
+            fewer = Matcher(
+                replace(self.portrait, fields=fields * kept), replace(self.template, fields=self.template.fields * kept)
+            )
+            for reach in _REACHES:
+                found = fewer._retimed(found, reach)
+            paces.append(found.pace)
+        floor = _PACE_ERROR * placement.distance**2 * np.ptp(self.template.span) / self.portrait.duration
+        return float(max(np.std(paces) * np.sqrt(_GROUPS - 1), floor))
 
     def mirror_distance(self) -> float:
         """That of the embryo's mirror image, at its own best."""

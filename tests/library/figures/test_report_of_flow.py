@@ -40,6 +40,14 @@ def test_a_flow_adds_its_findings_tables_and_methods(tmp_path, modes, model, flo
     assert (summary["units"]["flow_columns"]["x"], "x" in summary["units"]["columns"]) == ("µm", False)
 
 
+@pytest.mark.slow
+def test_a_steady_flow_is_given_no_peak(tmp_path):
+    cells = mm.preprocess(mm.simulate_gastrula(cells=500, frames=30, cover="even", tissue_flow="stirring", seed=5))
+    said = finding(quick(tmp_path, mm.coarsen(cells, l_max=2), flow=mm.learn_flow(cells)), "Movement")
+    assert said.startswith("The tissue moves steadily")
+    assert "around t" not in said
+
+
 def test_without_a_flow_the_summary_has_null(report):
     assert (report[1]["flow"], set(TABLES) & set(report[1]["files"])) == (None, set())
 

@@ -61,6 +61,24 @@ def test_a_saved_atlas_finds_a_known_turn_start_and_pace(tmp_path):
     assert np.degrees(Rotation.from_matrix(found.rotation @ turn @ plain.rotation.T).magnitude()) < 3
 
 
+def test_the_second_half_of_a_recording_has_the_pace_of_the_whole_within_its_error():
+    atlas, ratios, misses = study_of(controls(3), "aaa").atlas, [], []
+    for seed in range(3, 9):
+        modes = embryo(seed).modes
+        late = slice(len(modes.times) // 2, None)
+        half = atlas.stage(mm.Modes(modes.times[late], modes.raw[late], modes.radius, k=modes.k, units=modes.units))
+        ratios.append(half.pace / atlas.stage(modes).pace)
+        misses.append(abs(ratios[-1] - 1) / half.pace_error)
+    assert np.mean(ratios) == pytest.approx(1, abs=0.035)
+    assert 0.1 < np.median(misses) < 1.5
+
+
+def test_a_design_that_its_batches_defeat_says_so_and_asks_for_more_embryos():
+    study = study_of([*controls(4), *(embryo(seed, duration=900) for seed in range(4, 8))], "aaaabbbb", "xxyyxxyy")
+    assert "within each of 2 batches, the smallest adjusted p that every group can reach is 0.056" in study.design
+    assert "take about 5 embryos in each group, spread evenly over the batches" in study.design
+
+
 def test_the_order_of_the_rows_changes_nothing_with_three_groups_in_batches():
     rows = list(zip(controls(6), "abcabc", "xxxyyy", strict=True))
     first, second = (study_of(*zip(*each, strict=True)) for each in (rows, rows[:1] + rows[:0:-1]))
