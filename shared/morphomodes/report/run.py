@@ -146,14 +146,16 @@ class Run:
         _check(embryos, model, cells)
         roles = ["Perturbed" if changes(modes) else "Unperturbed" for modes in embryos]
         study, count = Study.of(embryos, roles if controlled_pair(embryos) else ()), len(embryos)
+        singly = part(progress, 0, 1 if count == 1 else 0.5)
         analysed = [
-            Embryo.of(
-                member, count == 1, cells[i] if cells else None, model, part(progress, i / count, (i + 1) / count)
-            )
+            Embryo.of(member, count == 1, cells[i] if cells else None, model, part(singly, i / count, (i + 1) / count))
             for i, member in enumerate(study.members)
         ]
         tables = None if flow is None else FlowTables.of(flow, parameters)
-        distances = embryo_distances(embryos).with_columns(pl.col("embryo", "other_embryo") + 1) if count > 1 else None
+        distances = None
+        if count > 1:
+            distances = embryo_distances(embryos, progress=part(progress, 0.5, 1))
+            distances = distances.with_columns(pl.col("embryo", "other_embryo") + 1)
         return cls(analysed, model, distances, parameters, tables)
 
     @property

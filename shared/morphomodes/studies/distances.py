@@ -25,17 +25,21 @@ def embryo_distances(embryos: Sequence[Modes], *, progress: Progress = silent) -
     come from an atlas of all, unless the clocks as they are match about as well. `overlap` is the time that both cover.
     """
     members, rows = Study.of(embryos, least=2).members, []
-    pairs = [(first, second, Pair(second, first, first.common.l_max)) for first, second in combinations(members, 2)]
+    for other in members[1:]:
+        Pair(other, members[0])  # refuses a single frame, by its name
+    pairs = list(combinations(members, 2))
     common = [each.common for each in members]
     placements = align_all(common, [None] * len(common), np.zeros(1), part(progress, 0, 0.4)).placements
-    for done, (first, second, plain) in enumerate(pairs):
+    for done, (first, second) in enumerate(pairs):
         progress("measuring distances", 0.4 + 0.6 * done / len(pairs))
+        plain = Pair(second, first, first.common.l_max)
         here, there = placements[first.number - 1], placements[second.number - 1]
         pace, shift = there.pace / here.pace, plain.common_start + (there.start - here.start) / here.pace
         paced = Pair(second, first, first.common.l_max, pace)
         pair, best = plain, best_turn(plain, plain.common_start)
         for other, trial in ((plain, 0.0), (paced, shift)):
-            if other.overlap(trial) >= LEAST_OVERLAP and is_worthwhile(other, match := best_turn(other, trial), best):
+            new = (other, trial) != (pair, best.shift) and other.overlap(trial) >= LEAST_OVERLAP
+            if new and is_worthwhile(other, match := best_turn(other, trial), best):
                 pair, best = other, match
         vector = Rotation.from_matrix(best.rotation).as_rotvec()
         angle = np.linalg.norm(vector)
