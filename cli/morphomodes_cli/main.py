@@ -21,7 +21,7 @@ _SERVER_CODES = (
 )
 
 app = typer.Typer(
-    help="From single-cell tracks on a spherical embryo to harmonic modes, a model of their dynamics, and a report.",
+    help="From single-cell tracks on an embryo to harmonic modes, a model of their dynamics, and a report.",
     epilog="Exit codes: 0 done, 1 the work failed, 2 wrong usage, 3 the server is away or refuses, 130 interrupted.",
     no_args_is_help=True,
     add_completion=False,
