@@ -25,8 +25,8 @@ def embryo_distances(embryos: Sequence[Modes], *, progress: Progress = silent) -
     come from an atlas of all, unless the clocks as they are match about as well. `overlap` is the time that both cover.
     """
     members, rows = Study.of(embryos, least=2).members, []
-    for other in members[1:]:
-        Pair(other, members[0])  # refuses a single frame, by its name
+    for member in members[1:]:
+        Pair(member, members[0])  # refuses a single frame, by its name
     pairs = list(combinations(members, 2))
     common = [each.common for each in members]
     placements = align_all(common, [None] * len(common), np.zeros(1), part(progress, 0, 0.4)).placements
