@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 from contextlib import ExitStack
 from http.client import IncompleteRead
 from itertools import count
@@ -11,6 +12,7 @@ from sqlalchemy import event
 
 import morphomodes as mm
 from morphomodes_platform.http import describe
+from morphomodes_platform.http.context import CHECK_EVERY
 from morphomodes_platform.jobs import catalogue
 from tests.support.planted import large_modes, plant
 from tests.support.site import User, begun
@@ -133,6 +135,7 @@ def test_requests_that_last_end_with_the_right_to_make_them(new_site, loss, stat
         uploads[0].send(b"rest")
         assert [each.getresponse().status for each in (*uploads, poll)] == [status] * 7
         assert b"event:" not in stream.read()
+        time.sleep(CHECK_EVERY)  # a download asks again only so often, and loopback carries this one in less
         with pytest.raises(IncompleteRead):
             download.read()
         assert len(owner.ok("GET", "/v1/datasets")["items"]) == 1
