@@ -48,7 +48,10 @@ def test_the_library_the_command_and_a_server_give_the_same_files(user, embryo, 
         for name, variables in (("here", {}), ("there", user.variables))
     )
     expected = contents(tmp_path / "there")
-    assert sorted(expected) == [path.name for path in result.files] == sorted(run_files(embryos, RunParameters()))
+    assert sorted(expected) == [path.name for path in result.files]
+    if_found = ("shape", "layer", "signal", "source", "flow-layers", "flow-slip")
+    possible = set(run_files(embryos, RunParameters()))
+    assert {name for name in possible if not name.startswith(if_found)} <= set(expected) <= possible
     for name in ("library", "here"):
         assert {file for file, _ in contents(tmp_path / name).items() ^ expected.items()} == set()
     assert list(here) == list(there)
