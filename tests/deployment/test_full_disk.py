@@ -6,8 +6,11 @@ import subprocess
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import psutil
 import pytest
 
+from morphomodes_platform.errors import DiskFull
+from morphomodes_platform.jobs.transfers import Transfers
 from tests.support.servers import Server, program
 from tests.support.site import COMMAND, User, environment
 from tests.support.waiting import until
@@ -75,6 +78,20 @@ def test_a_job_that_fills_the_disk_fails_once_and_frees_it(disk):
         assert shutil.disk_usage(disk.outside).used < 8e6
         assert user.get("/readyz").status_code == 200
         user.finish(particles(user, 1))
+
+
+def test_a_result_that_found_no_room_is_closed_so_that_deleting_it_frees_the_disk(tmp_path):
+    class FullStore:
+        def write(self, key, chunks):
+            stream = iter(chunks)
+            next(stream)
+            raise DiskFull
+
+    (result := tmp_path / "result").write_bytes(b"x")
+    with pytest.raises(DiskFull) as failure:
+        Transfers(FullStore(), lambda: None, lambda: None).keep_all([result], "results/")
+    assert failure.tb  # the error is still held, as it is until the collector comes
+    assert str(result) not in [file.path for file in psutil.Process().open_files()]
 
 
 def test_on_a_disk_that_something_else_has_filled_users_can_cancel_and_delete_also_after_a_restart(disk):

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from contextvars import copy_context
 from pathlib import Path
 from typing import TypeVar
@@ -46,8 +47,9 @@ class Transfers:
 
     def _keep(self, path: Path, key: str) -> File:
         def once() -> File:
-            content = Measured(file_chunks(path, self._checkpoint))
-            self._store.write(key, content)
+            with closing(file_chunks(path, self._checkpoint)) as chunks:  # an open file keeps its room when deleted
+                content = Measured(chunks)
+                self._store.write(key, content)
             return File(name=path.name, key=key, size=content.size, sha256=content.sha256)
 
         return self._patiently(once)

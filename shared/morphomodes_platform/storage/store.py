@@ -1,7 +1,7 @@
 """What both stores offer."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from pathlib import Path
 from typing import Protocol
 
@@ -83,7 +83,7 @@ def verify(chunks: Iterable[bytes], key: str, sha256: str) -> None:
         pass
 
 
-def file_chunks(path: Path, checkpoint: Checkpoint = lambda: None) -> Iterator[bytes]:
+def file_chunks(path: Path, checkpoint: Checkpoint = lambda: None) -> Generator[bytes, None, None]:
     with path.open("rb") as file:
         while chunk := file.read(CHUNK):
             checkpoint()
