@@ -33,10 +33,12 @@ def _peaks(tables: FlowTables) -> list[str]:
     for name, subject in _PEAKS.items():
         if name in rates and len(top := rates.filter(pl.col(name) == pl.col(name).max())):
             t, value, error = top.select("t", name, f"{name}_error").row(0)
+            when = f"fastest {_around(t, tables.flow)},"
+            if not _varies(rates, name):
+                when, (value, error) = "steadily, within the noise,", rates.select(name, f"{name}_error").mean().row(0)
             if value > _CLEAR * error:
                 speed = measured({"value": value, "error": error}, units.spell(SPEED))
                 mean = " (the mean over the cells)" * (not found)
-                when = f"fastest {_around(t, tables.flow)}," if _varies(rates, name) else "steadily, within the noise,"
                 found.append(f"{subject} {when} at {speed}{mean}.")
     return found
 
