@@ -93,6 +93,11 @@ def _paced(fields: Floats, paces: Floats) -> Floats:
     return np.asarray(fields * factors)
 
 
+def _weights(own: Floats, other: Floats, known: Floats) -> Floats:
+    """(trials, periods), which make the mean square of both sets of fields 1."""
+    return np.asarray(known / np.maximum(np.einsum("tp,tpfh->t", known, own**2 + other**2) / 2, 1e-300)[:, None])
+
+
 @dataclass(frozen=True, eq=False)
 class Matcher:
     portrait: Portrait
@@ -136,13 +141,12 @@ class Matcher:
         return self._compared(fields, np.array([placement.start]), np.array([placement.pace]))
 
     def _compared(self, fields: Floats, starts: Floats, paces: Floats) -> tuple[Floats, Floats, Floats]:
-        """For each trial: both sets of fields, and weights (trials, periods) that make their mean square 1."""
+        """For each trial: both sets of fields, and their weights."""
         own, (other, known) = (
             _paced(fields, paces),
             self.template.at(starts[:, None] + paces[:, None] * self.portrait.times),
         )
-        sizes = np.einsum("tp,tpfh->t", known, own**2 + other**2) / 2
-        return own, other, known / np.maximum(sizes, 1e-300)[:, None]
+        return own, other, _weights(own, other, known)
 
     def _products(self, own: Floats, other: Floats, weights: Floats) -> Floats:
         rows = (len(own), -1, own.shape[-1])
@@ -161,7 +165,7 @@ class Matcher:
         """The two fluxes meet half way. If one alone were rescaled, the pace that shrinks its noise would win."""
         other, known = self.template.at(starts[:, None] + paces[:, None] * self.portrait.times)
         own, other = _paced(fields, paces**0.5), _paced(other, paces**-0.5)
-        weights = known / np.maximum(np.einsum("tp,tpfh->t", known, own**2 + other**2) / 2, 1e-300)[:, None]
+        weights = _weights(own, other, known)
         squares, products, powers = (
             np.einsum("tp,tpfh->tfh", weights, a * b) for a, b in ((own, own), (own, other), (other, other))
         )
