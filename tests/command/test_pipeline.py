@@ -50,8 +50,7 @@ def test_the_library_the_command_and_a_server_give_the_same_files(user, embryo, 
     expected = contents(tmp_path / "there")
     assert sorted(expected) == [path.name for path in result.files]
     if_found = ("shape", "layer", "signal", "source", "flow-layers", "flow-slip")
-    possible = set(run_files(embryos, RunParameters()))
-    assert {name for name in possible if not name.startswith(if_found)} <= set(expected) <= possible
+    assert set(expected) == {name for name in run_files(embryos, RunParameters()) if not name.startswith(if_found)}
     for name in ("library", "here"):
         assert {file for file, _ in contents(tmp_path / name).items() ^ expected.items()} == set()
     assert list(here) == list(there)

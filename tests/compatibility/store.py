@@ -55,8 +55,9 @@ def contents(client, run, defects, study):
         }
         arrays |= {"signal": cells.columns["reporter"], "source": modes.with_source().values}
         arrays["turnover"] = mm.analysis.turnover(cells)["division_rate"].to_numpy()
-        arrays["layer flow"] = flow.layers["inner"].velocity(first.select("x", "y", "z").to_numpy(), first["t"][0])
-    return {name: [array.size, float(np.nansum(abs(array)))] for name, array in arrays.items()}
+        inner = flow.layers["inner"].velocity(first.select("x", "y", "z").to_numpy(), first["t"][0])
+        arrays["layer flow"] = np.nan_to_num(inner)  # it has no value where that layer has no cells
+    return {name: [array.size, float(abs(array).sum())] for name, array in arrays.items()}
 
 
 def main():

@@ -9,7 +9,7 @@ def test_signals_a_layer_and_tracks_to_leave_out_reach_the_reader(browse, user):
     tab = browse(user)
     tab.add({"embryo.csv": with_signals(embryo()).drop("frame").write_csv().encode()})
     tab.has_state("Ready", "embryo.csv")
-    tab.unfold("Signals and layers")
+    tab.unfold("Shape, layers and signals")
     tab.unfold("Frames and rows to keep")
     tab.field("Signals").fill("gfp")
     tab.field("Layer column").select_option("tissue")
