@@ -9,7 +9,21 @@ import typer
 
 from morphomodes.core.errors import MorphomodesError
 from morphomodes.core.version import __version__
-from morphomodes_cli import doctor, flow, inspect, operate, remote, run, simulate, stopping, study, terminal, users
+from morphomodes_cli import (
+    doctor,
+    flow,
+    inspect,
+    operate,
+    remote,
+    run,
+    simulate,
+    stopping,
+    study,
+    terminal,
+    usage,
+    users,
+    watch,
+)
 from morphomodes_cli.help import SectionedCommand, SectionedGroup
 
 FAILED, WRONG_USAGE, SERVER_TROUBLE = 1, 2, 3
@@ -43,7 +57,7 @@ _PANELS = {
         simulate.example,
     ),
     "Work with a server": (
-        *(remote.upload, remote.submit, remote.list_items, remote.status, remote.logs),
+        *(remote.upload, remote.submit, watch.watch, remote.list_items, remote.status, remote.logs),
         *(remote.cancel, remote.retry, remote.download, remote.delete),
     ),
     "Operate a server": (
@@ -53,6 +67,7 @@ _PANELS = {
         operate.migrate,
         operate.backup,
         operate.restore,
+        usage.usage,
         doctor.doctor,
     ),
 }

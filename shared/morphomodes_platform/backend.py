@@ -9,12 +9,14 @@ from morphomodes.core.errors import ParameterError
 from morphomodes_platform import disk, schema
 from morphomodes_platform.database import Database, Transaction
 from morphomodes_platform.errors import Unavailable
+from morphomodes_platform.importing.imports import Imports
 from morphomodes_platform.jobs import scratch
 from morphomodes_platform.jobs.release import release
 from morphomodes_platform.queue import Queue
 from morphomodes_platform.settings import Settings
 from morphomodes_platform.storage.folder import FolderStore
 from morphomodes_platform.storage.store import Store
+from morphomodes_platform.tables import IN_PLACE
 
 _log = logging.getLogger(__name__)
 
@@ -25,6 +27,7 @@ class Backend:
         self.database = Database(settings)
         self.queue = Queue(settings)
         self.store = _open_store(settings)
+        self.imports = Imports(settings)
         self._has_folder = not (settings.database_url and settings.s3_endpoint)
 
     def prepare(self, patience: float = 60, *, schema_too: bool = True) -> None:
@@ -53,6 +56,10 @@ class Backend:
             raise ParameterError(
                 f"The data folder {self.settings.data} cannot be made ({error.strerror}). Choose another with --data."
             ) from error
+
+    def read(self, key: str) -> Iterator[bytes]:
+        """A file's chunks, be it stored or imported in place."""
+        return self.imports.read(key) if key.startswith(IN_PLACE) else self.store.read(key)
 
     def require_room(self) -> None:
         """Refuse what would add to a data folder whose disk is full."""

@@ -82,7 +82,7 @@ def remove(transaction: Transaction, item_ids: Iterable[str], *, cascade: bool) 
         doomed |= dependents
     for job in transaction.scalars(select(Job).where(among(Job.item_id, doomed), Job.state == "running")).all():
         lifecycle.discard_attempt(transaction, job)
-    for key in set(transaction.scalars(select(File.key).where(among(File.item_id, doomed)))):
+    for key in set(transaction.scalars(select(File.key).where(among(File.item_id, doomed), File.is_stored()))):
         garbage.discard(transaction, key)
     transaction.execute(update(Item).where(among(Item.run_id, doomed)).values(run_id=None))
     transaction.execute(delete(Item).where(among(Item.id, doomed)))

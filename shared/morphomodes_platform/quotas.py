@@ -45,7 +45,7 @@ class Quotas:
 
     def storage_used(self) -> int:
         """Bytes, counting an object that several of the user's items share once."""
-        objects = select(File.key, File.size).join(Item).where(*self._charged).distinct().subquery()
+        objects = select(File.key, File.size).join(Item).where(File.is_stored(), *self._charged).distinct().subquery()
         return int(self._session.scalar(select(func.sum(objects.c.size))) or 0)
 
     def jobs_waiting(self) -> int:

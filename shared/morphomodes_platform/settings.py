@@ -10,6 +10,9 @@ from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
 
 from morphomodes.core.errors import ParameterError
 from morphomodes.parameters.limits import Limits
+from morphomodes_platform.importing.settings import ImportSettings
+from morphomodes_platform.login.settings import LoginSettings
+from morphomodes_platform.notifying.settings import WebhookSettings
 
 _YEAR = 365 * 24 * 3600
 _SCHEMES = {
@@ -49,6 +52,10 @@ class Settings(BaseSettings):
     device: Literal["auto", "cpu", "cuda"] = Field("auto", description="Where a worker learns.")
     scratch: Path | None = Field(None, description="Working space for jobs. Default: a temporary folder.")
     heartbeat_file: Path | None = Field(None, description="A file that a healthy worker touches every few seconds.")
+
+    imports: ImportSettings = Field(default_factory=ImportSettings)
+    webhooks: WebhookSettings = Field(default_factory=WebhookSettings)
+    oidc: LoginSettings = Field(default_factory=LoginSettings)
 
     log_format: Literal["json", "text"] = "json"
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"

@@ -20,6 +20,7 @@ from morphomodes_platform.database import Database, allow_pauses
 from morphomodes_platform.errors import Conflict, ObjectMissing
 from morphomodes_platform.storage.folder import FolderStore
 from morphomodes_platform.storage.store import Measured, ObjectDamaged, verify
+from morphomodes_platform.tables import IN_PLACE
 
 FORMAT_VERSION = 1
 MANIFEST = "backup.json"
@@ -110,7 +111,7 @@ class Snapshot:
 
     def objects(self) -> dict[str, str]:
         """The SHA-256 of every object that the rows name, by key."""
-        return {row["key"]: row["sha256"] for row in self._rows("files")}
+        return {row["key"]: row["sha256"] for row in self._rows("files") if not row["key"].startswith(IN_PLACE)}
 
     def items_with(self, keys: Collection[str]) -> list[str]:
         return sorted({row["item_id"] for row in self._rows("files") if row["key"] in keys})

@@ -34,7 +34,7 @@ class Upload:
     def keep(self, transaction: Transaction, file: File, project_id: str) -> File:
         """The row for the new item. If the project holds the same bytes already, it names those instead."""
         garbage.reservation(transaction, self._prefix)
-        same = select(File).join(Item).where(File.sha256 == file.sha256, File.name == ORIGINAL)
+        same = select(File).join(Item).where(File.sha256 == file.sha256, File.name == ORIGINAL, File.is_stored())
         return (transaction.scalar(same.where(Item.project_id == project_id).limit(1)) or file).shared()
 
     def finish(self) -> None:

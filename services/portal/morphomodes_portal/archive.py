@@ -1,23 +1,19 @@
 """A run or a study as one zip file, written while it is sent."""
 
-import io
 import json
-import zipfile
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from fastapi import Query
 from fastapi.responses import StreamingResponse
 
 from morphomodes.pipeline.plan import KEPT, ORIGINAL, ROLES
 from morphomodes_platform.access import find_item
+from morphomodes_platform.backend import Backend
 from morphomodes_platform.http import describe, downloads
 from morphomodes_platform.http.context import Context
-from morphomodes_platform.storage.store import Store
+from morphomodes_platform.storage.zipping import zipped
 from morphomodes_platform.tables import File, Item
-
-if TYPE_CHECKING:
-    from _typeshed import ReadableBuffer
 
 FORMAT_VERSION = 1
 
@@ -29,7 +25,7 @@ def download(context: Context, id: str, kind: str, *, originals: bool) -> Stream
         run = find_item(session, context.caller, id, kind)
         downloads.require_result(run)
         content, project_id = members(run, originals=originals), run.project_id
-    chunks = downloads.while_allowed(context, project_id, stream(context.backend.store, content))
+    chunks = downloads.while_allowed(context, project_id, stream(context.backend, content))
     return downloads.attachment(chunks, f"{id}.zip", "zip", {})
 
 
@@ -53,28 +49,8 @@ def members(run: Item, *, originals: bool) -> dict[str, File | bytes]:
     }
 
 
-def stream(store: Store, content: dict[str, File | bytes]) -> Iterator[bytes]:
-    outlet = _Outlet()
-    with zipfile.ZipFile(outlet, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for path, source in content.items():
-            large = isinstance(source, File) and source.size > 2**30
-            with archive.open(path, "w", force_zip64=large) as member:
-                for chunk in store.read(source.key) if isinstance(source, File) else [source]:
-                    member.write(chunk)
-                    yield outlet.take()
-    yield outlet.take()
-
-
-class _Outlet(io.RawIOBase):
-    """A file that cannot seek, and holds only what has not been sent yet."""
-
-    def __init__(self) -> None:
-        self._waiting = bytearray()
-
-    def write(self, data: "ReadableBuffer") -> int:
-        self._waiting += memoryview(data)
-        return memoryview(data).nbytes
-
-    def take(self) -> bytes:
-        taken, self._waiting = bytes(self._waiting), bytearray()
-        return taken
+def stream(backend: Backend, content: dict[str, File | bytes]) -> Iterator[bytes]:
+    return zipped(
+        (path, each.size, backend.read(each.key)) if isinstance(each, File) else (path, len(each), [each])
+        for path, each in content.items()
+    )

@@ -41,6 +41,7 @@ class Client:
     A call that starts work returns at once, and its result can be the input of the next. Its `options` are the
     parameters of the library function of the same name, and `name`, `project`, `tags`, `metadata` and `preset`.
     A failing network or a busy server is tried again for `patience` seconds, and nothing is ever made twice.
+    With the option `idempotency_key`, that holds also for a program that is started again.
     """
 
     def __init__(self, server: str | None = None, key: str | None = None, *, patience: float = 120) -> None:
@@ -71,10 +72,14 @@ class Client:
         """Make a dataset of a file or folder, with the options of `read_tracks` and `preprocess`."""
         return self._send("/v1/datasets", Path(path), progress, options)
 
+    def import_in_place(self, address: _FilePath, **options: Any) -> Accepted:
+        """Make a dataset of a path on the server or an s3:// address, under a root that the project may read."""
+        return self.start("imports", address=os.fspath(address), **options)
+
     def reingest(self, source: Reference, **options: Any) -> Accepted:
         """Make another dataset of the file that a dataset or inspection holds, with other options."""
-        query = _as_query(options) | {"source": self._id(source)}
-        return _read(Accepted, self._transport.call("POST", "/v1/datasets", query))
+        headers, query = _once(options), _as_query(options) | {"source": self._id(source)}
+        return _read(Accepted, self._transport.call("POST", "/v1/datasets", query, headers=headers))
 
     def inspect(self, path: _FilePath, *, progress: Progress = silent, **options: Any) -> Accepted:
         """Upload a file for a quick look. The item's summary is what `morphomodes.inspect` returns."""
@@ -125,8 +130,9 @@ class Client:
 
     def start(self, route: str, /, **fields: Any) -> Accepted:
         """Any other call that starts work, by its path under /v1: `start("analyses/defects", modes=modes)`."""
+        headers = _once(fields)
         body = {name: self._plain(value) for name, value in fields.items()}
-        return _read(Accepted, self._transport.call("POST", f"/v1/{route}", json=body))
+        return _read(Accepted, self._transport.call("POST", f"/v1/{route}", json=body, headers=headers))
 
     # Following it
 
@@ -263,7 +269,7 @@ class Client:
         with tempfile.TemporaryDirectory() as folder:
             return load(self.download(self.part(item, kind, embryo), name, Path(folder, name)))
 
-    def _send(self, route: str, path: Path, progress: Progress, options: Mapping[str, Any]) -> Accepted:
+    def _send(self, route: str, path: Path, progress: Progress, options: dict[str, Any]) -> Accepted:
         with payload(path) as file:
             # The server would refuse too, but HTTP lets us hear that only after the whole body has been sent.
             if file.size > (most := self.account().max_upload):
@@ -271,8 +277,8 @@ class Client:
                     f"{file.name} has {file.size:,} bytes, and the server's limit and your quota allow {most:,}. "
                     "Compress it, delete some data, or ask an administrator for more."
                 )
+            headers = _once(options) | {"Content-Length": str(file.size), "Content-Type": "application/octet-stream"}
             query = _as_query(options) | {"filename": file.name, "sha256": file.sha256()}
-            headers = {"Content-Length": str(file.size), "Content-Type": "application/octet-stream"}
             return _read(
                 Accepted, self._transport.call("POST", route, query, None, lambda: file.chunks(progress), headers)
             )
@@ -308,6 +314,11 @@ def _read(model: type[_Answer], response: httpx.Response) -> _Answer:
         raise Unreachable(
             f"{response.url.host} answers, but not as a morphomodes server. Check the address."
         ) from error
+
+
+def _once(options: dict[str, Any]) -> dict[str, str]:
+    """Take `idempotency_key` out of the options, as a header."""
+    return {"Idempotency-Key": key} if (key := options.pop("idempotency_key", None)) else {}
 
 
 def _listed(array: Any) -> Any:

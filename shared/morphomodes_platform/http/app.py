@@ -20,14 +20,12 @@ def create_app(
     backend: Backend, services: Sequence[Service], documented: Callable[[], Sequence[Service]] | None = None
 ) -> FastAPI:
     """`documented` gives the services that /docs describes, where a proxy puts more behind the same address."""
-    # The portal has no worker. It watches over jobs instead, so that none stays "running" when all workers are gone.
-    watches_jobs = any(not service.has_worker for service in services)
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         with ExitStack() as stack:
-            if watches_jobs:
-                stack.enter_context(sweeper.Rounds(partial(sweeper.sweep, backend)))
+            for chore in (chore for service in services for chore in service.chores):
+                stack.enter_context(sweeper.Rounds(partial(chore, backend)))
             yield
 
     app: FastAPI = FastAPIOffline(
@@ -39,7 +37,7 @@ def create_app(
     )
     app.openapi = cache(lambda: openapi.document(documented() if documented else services))  # type: ignore[method-assign]
     app.state.backend, app.state.rate_limit, app.state.metrics = backend, RateLimit(backend.settings), Metrics()
-    if watches_jobs:
+    if any(not service.has_worker for service in services):
         app.state.metrics.registry.register(JobMetrics(backend.database))
     for router in [health.router, *(router for service in services for router in service.routers)]:
         app.include_router(router)

@@ -96,7 +96,7 @@ def item_routes(kind: str) -> APIRouter:
         with context.read() as session:
             item = find_item(session, context.caller, id, kind)
             file, item_name, project_id = downloads.find_file(item, name), item.name, item.project_id
-        chunks = downloads.while_allowed(context, project_id, context.backend.store.read(file.key))
+        chunks = downloads.while_allowed(context, project_id, context.backend.read(file.key))
         return downloads.download(chunks, file, item_name)
 
     return router

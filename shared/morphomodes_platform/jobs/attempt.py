@@ -19,7 +19,7 @@ from morphomodes_platform.jobs.failures import TaskFailed
 from morphomodes_platform.jobs.lease import Claim, Lease, LeaseLost
 from morphomodes_platform.jobs.runner import ChildDied, Event, Runner
 from morphomodes_platform.jobs.transfers import Transfers
-from morphomodes_platform.tables import Job
+from morphomodes_platform.tables import IN_PLACE, Job
 
 Ending = Callable[[Transaction, Job], None]
 
@@ -106,7 +106,7 @@ class Attempt:
         (self._folder / "temporary").mkdir()
         inputs, checksums = defaultdict(list), defaultdict(list)
         for index, (role, key, sha256) in enumerate(claim.inputs):
-            inputs[role].append(str(self._transfers.fetch(key, sha256, self._folder / f"input-{index}")))
+            inputs[role].append(str(self._fetch(key, sha256, self._folder / f"input-{index}")))
             checksums[role].append(sha256)
         return {
             "task": claim.task,
@@ -121,6 +121,11 @@ class Attempt:
             "device": settings.device,
             "threads": settings.threads or max(1, machine.cores() // claim.jobs_on_this_host),
         }
+
+    def _fetch(self, key: str, sha256: str, spare: Path) -> Path:
+        if key.startswith(IN_PLACE):
+            return self._transfers.take_in(self._backend.imports, key, spare)
+        return self._transfers.fetch(key, sha256, spare)
 
     def _wait_for_store(self) -> None:
         self._lease.report("waiting for the object store", 0)

@@ -78,6 +78,6 @@ class Rounds:
             try:
                 self._chore()
             except Unavailable as error:
-                _log.warning("Sweeping must wait. %s", error)
+                _log.warning("A chore must wait. %s", error)
             except Exception:
-                _log.exception("Sweeping failed.")
+                _log.exception("A chore failed.")

@@ -9,7 +9,8 @@ from contextvars import copy_context
 from pathlib import Path
 from typing import TypeVar
 
-from morphomodes_platform.errors import DiskFull, ObjectMissing, Unavailable
+from morphomodes_platform.errors import DiskFull, ObjectMissing, Refusal, Unavailable
+from morphomodes_platform.importing.imports import Imports
 from morphomodes_platform.jobs.failures import TaskFailed
 from morphomodes_platform.storage.store import Checkpoint, Measured, ObjectDamaged, Store, file_chunks, verify
 from morphomodes_platform.tables import File
@@ -35,6 +36,17 @@ class Transfers:
             return path
 
         return self._patiently(once)
+
+    def take_in(self, imports: Imports, key: str, spare: Path) -> Path:
+        """A copy of a file that was imported in place, which may change at any moment where it lies."""
+        try:
+            with spare.open("wb") as file:
+                for chunk in imports.read(key):
+                    self._checkpoint()
+                    file.write(chunk)
+        except Refusal as error:
+            raise TaskFailed(error.code, str(error)) from error
+        return spare
 
     def keep_all(self, paths: Sequence[Path], prefix: str) -> list[File]:
         """Two at a time, so that hashing one overlaps with the store's work on the other."""

@@ -1,107 +1,16 @@
-"""The database's tables. Any change here needs a migration in `migrations/versions`."""
+"""Items, their files and their jobs."""
 
-import secrets
-import time
-from datetime import UTC, datetime
-from typing import Any, ClassVar
+from datetime import datetime
+from typing import Any
 
-from sqlalchemy import JSON, BigInteger, DateTime, Dialect, Double, ForeignKey, Index, Integer, MetaData, Text
-from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column, relationship
-from sqlalchemy.types import TypeDecorator
+from sqlalchemy import BigInteger, ColumnElement, ForeignKey, Index, Integer
+from sqlalchemy.orm import Mapped, mapped_column, relationship
 
+from morphomodes_platform.tables.accounts import User
+from morphomodes_platform.tables.base import Table
 
-def new_id(kind: str) -> str:
-    """An id that names its kind and sorts by the time it was made."""
-    return f"{kind}-{time.time_ns() // 1000:014x}{secrets.token_hex(5)}"
-
-
-class _Instant(TypeDecorator[datetime]):
-    """A time in UTC. SQLite keeps no zone."""
-
-    impl = DateTime(timezone=True)
-    cache_ok = True
-
-    def process_bind_param(self, value: datetime | None, dialect: Dialect) -> datetime | None:
-        return value and value.astimezone(UTC)
-
-    def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
-        return value and (value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC))
-
-
-class _Words(TypeDecorator[str]):
-    """Text that may quote a damaged file. Postgres takes neither NUL nor a lone surrogate."""
-
-    impl = Text
-    cache_ok = True
-
-    def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
-        return value and value.replace("\0", "\ufffd").encode(errors="replace").decode()
-
-
-class Table(DeclarativeBase):
-    metadata = MetaData(
-        naming_convention={
-            "pk": "pk_%(table_name)s",
-            "fk": "fk_%(table_name)s_%(column_0_name)s",
-            "uq": "uq_%(table_name)s_%(column_0_name)s",
-            "ix": "ix_%(table_name)s_%(column_0_name)s",
-        }
-    )
-    type_annotation_map: ClassVar[dict[Any, Any]] = {
-        str: _Words,
-        datetime: _Instant,
-        int: BigInteger,
-        float: Double,
-        dict[str, Any]: JSON(none_as_null=True),
-        list[str]: JSON,
-    }
-
-
-class User(Table):
-    __tablename__ = "users"
-    id: Mapped[str] = mapped_column(primary_key=True)
-    name: Mapped[str] = mapped_column(unique=True)
-    admin: Mapped[bool]
-    disabled: Mapped[bool]
-    default_project_id: Mapped[str]
-    storage_quota: Mapped[int | None]
-    job_quota: Mapped[int | None]
-    created_at: Mapped[datetime]
-
-
-class Key(Table):
-    __tablename__ = "api_keys"
-    id: Mapped[str] = mapped_column(primary_key=True)
-    owner_id: Mapped[str] = mapped_column(ForeignKey("users.id"), index=True)
-    name: Mapped[str]
-    digest: Mapped[str] = mapped_column(unique=True)
-    hint: Mapped[str]
-    read_only: Mapped[bool]
-    created_at: Mapped[datetime]
-    expires_at: Mapped[datetime | None]
-    revoked_at: Mapped[datetime | None]
-
-    owner: Mapped[User] = relationship(lazy="joined")
-
-
-class Project(Table):
-    __tablename__ = "projects"
-    id: Mapped[str] = mapped_column(primary_key=True)
-    owner_id: Mapped[str] = mapped_column(ForeignKey("users.id"))
-    name: Mapped[str]
-    created_at: Mapped[datetime]
-
-    owner: Mapped[User] = relationship()
-    members: Mapped[list["Member"]] = relationship(cascade="all, delete-orphan", order_by="Member.user_id")
-
-
-class Member(Table):
-    __tablename__ = "members"
-    project_id: Mapped[str] = mapped_column(ForeignKey("projects.id", ondelete="CASCADE"), primary_key=True)
-    user_id: Mapped[str] = mapped_column(ForeignKey("users.id"), primary_key=True, index=True)
-    role: Mapped[str]
-
-    user: Mapped[User] = relationship(lazy="joined")
+IN_PLACE = "in-place/"
+"""How the key of an imported file begins. It lies outside the store: it is not charged, backed up or deleted."""
 
 
 class Item(Table):
@@ -155,6 +64,11 @@ class File(Table):
     key: Mapped[str] = mapped_column(index=True)
     size: Mapped[int]
     sha256: Mapped[str] = mapped_column(index=True)
+
+    @classmethod
+    def is_stored(cls) -> ColumnElement[bool]:
+        """The condition that the store holds it."""
+        return ~cls.key.startswith(IN_PLACE)
 
     def shared(self) -> "File":
         """A row for another item that names the same object."""

@@ -1,0 +1,1 @@
+"""Files that are read where they lie."""

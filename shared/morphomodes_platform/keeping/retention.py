@@ -1,0 +1,7 @@
+"""."""
+
+from morphomodes_platform.backend import Backend
+
+
+def enforce(backend: Backend) -> None:
+    pass

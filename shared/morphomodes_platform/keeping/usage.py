@@ -1,0 +1,7 @@
+"""."""
+
+from morphomodes_platform.backend import Backend
+
+
+def meter(backend: Backend) -> None:
+    pass

@@ -1,0 +1,1 @@
+"""Logging in through an institute's OpenID Connect provider."""

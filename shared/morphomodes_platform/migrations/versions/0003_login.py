@@ -1,0 +1,8 @@
+"""Logins through a provider."""
+
+revision = "0003"
+down_revision = "0002"
+
+
+def upgrade() -> None:
+    pass

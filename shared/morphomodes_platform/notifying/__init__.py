@@ -1,0 +1,1 @@
+"""Telling others what happens in a project: events, and webhooks."""

@@ -1,0 +1,7 @@
+"""."""
+
+from morphomodes_platform.backend import Backend
+
+
+def deliver(backend: Backend) -> None:
+    pass

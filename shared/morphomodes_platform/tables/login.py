@@ -1,0 +1,1 @@
+"""Who users are to their institute's provider."""

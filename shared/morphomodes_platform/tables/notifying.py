@@ -1,0 +1,1 @@
+"""A project's events, its webhooks and their deliveries."""
