@@ -80,6 +80,17 @@ class Settings(BaseSettings):
             raise ValueError("MORPHOMODES_S3_ENDPOINT needs MORPHOMODES_S3_ACCESS_KEY and MORPHOMODES_S3_SECRET_KEY")
         return self
 
+    @model_validator(mode="after")
+    def _buckets_to_import_from_can_be_reached(self) -> Self:
+        own = self.imports
+        keyed = own.s3_access_key and own.s3_secret_key
+        reachable = keyed if own.s3_endpoint else self.s3_endpoint  # the store's keys go to no other server
+        if not reachable and any(root.startswith("s3://") for roots in own.roots.values() for root in roots):
+            raise ValueError(
+                "an s3:// root needs MORPHOMODES_IMPORTS__S3_ENDPOINT, __S3_ACCESS_KEY and __S3_SECRET_KEY"
+            )
+        return self
+
     @classmethod
     def load(cls, data: Path | None = None, **overrides: Any) -> Self:
         """The environment's settings. Naming a `data` folder selects the embedded platform, whatever is set."""

@@ -13,7 +13,7 @@ import httpx
 
 import morphomodes as mm
 from morphomodes.client import Client
-from morphomodes_cli.embedded import WORKING, whole_platform
+from morphomodes_cli.embedded import WORKING, opened, whole_platform
 from morphomodes_platform import accounts
 from morphomodes_platform.settings import Settings
 
@@ -21,6 +21,7 @@ COMMAND = [sys.executable, "-m", "morphomodes_cli"]
 QUICK = {"l_max": 2, "method": "isotropic", "report_figures": False}
 """Parameters for a run that is cheap and still passes through every step."""
 
+_EMBEDDED = dict.fromkeys(("database_url", "redis_url", "s3_endpoint"))
 _numbers = count()
 
 
@@ -112,6 +113,16 @@ class Site:
 @contextmanager
 def running_site(folder, workers=WORKING, **settings):
     """All services in this process, with these workers. Embedded, unless the settings name servers."""
-    unset = dict.fromkeys(("database_url", "redis_url", "s3_endpoint"))
-    with whole_platform(Settings(data=folder, **unset | settings), workers=workers) as (backend, address):
+    with whole_platform(Settings(data=folder, **_EMBEDDED | settings), workers=workers) as (backend, address):
         yield Site(backend, address)
+
+
+@contextmanager
+def site_with_roots(folder, roots, workers=WORKING, imports=(), **settings):
+    """A site, and a user whose own project may import from these places."""
+    with opened(Settings(data=folder, **_EMBEDDED | settings)) as backend, backend.database.write() as transaction:
+        owner = accounts.add_user(transaction, "imaging")
+        project, key = owner.default_project_id, accounts.add_key(transaction, owner, "test")[1]
+    imports = {"roots": {project: list(map(str, roots))}, **dict(imports)}
+    with running_site(folder, workers, imports=imports, **settings) as site, User(site.address, key, "imaging") as user:
+        yield site, user

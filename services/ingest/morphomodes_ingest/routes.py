@@ -8,7 +8,7 @@ from pydantic import Field
 from morphomodes.client.responses import Accepted
 from morphomodes.parameters.base import Parameters, Text
 from morphomodes.pipeline.plan import ORIGINAL
-from morphomodes_ingest.intake import FileRequest, Intake
+from morphomodes_ingest.intake import FileRequest, ImportRequest, Intake, import_in_place
 from morphomodes_platform import items
 from morphomodes_platform.access import find_item
 from morphomodes_platform.database import Transaction
@@ -31,6 +31,12 @@ _FILE_BODY: dict[str, Any] = {
 async def create_dataset(query: Annotated[FileRequest, Query()], request: Request, submission: Submission) -> Accepted:
     """Upload a tracker's export. It is read, denoised and projected onto a sphere, and the original is kept."""
     return await Intake(INGEST, query, submission).take(request)
+
+
+@router.post("/imports", tags=["datasets"], **ACCEPTED)
+async def import_dataset(request: ImportRequest, submission: Submission) -> Accepted:
+    """Make a dataset of an export that stays where it lies, under a root that the operator allows for the project."""
+    return await import_in_place(request, submission)
 
 
 @router.post("/inspections", tags=["inspections"], openapi_extra=_FILE_BODY, **ACCEPTED)

@@ -114,6 +114,7 @@ class File(Answer):
     name: str = Field(examples=["modes.csv"])
     size: int = Field(description="In bytes.")
     sha256: str
+    address: str | None = Field(None, description="Where it lies, if it was imported in place.")
 
 
 class Input(Answer):

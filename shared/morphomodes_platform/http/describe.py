@@ -4,6 +4,7 @@ from sqlalchemy.orm import selectinload
 
 from morphomodes.client import responses
 from morphomodes.pipeline.plan import weight
+from morphomodes_platform.importing.imports import address_of
 from morphomodes_platform.jobs.catalogue import GROUPS, STUDY
 from morphomodes_platform.jobs.lifecycle import sources_of
 from morphomodes_platform.tables import Item, Job
@@ -59,7 +60,10 @@ def item(row: Item) -> responses.Item:
             "tags": sorted(label.value for label in row.labels if not label.key),
             "metadata": {label.key: label.value for label in row.labels if label.key},
             "inputs": [{"role": link.role, "id": link.source_id} for link in row.inputs],
-            "files": [{"name": file.name, "size": file.size, "sha256": file.sha256} for file in row.files],
+            "files": [
+                {"name": file.name, "size": file.size, "sha256": file.sha256, "address": address_of(file)}
+                for file in row.files
+            ],
             "created_at": row.created_at,
         }
     )

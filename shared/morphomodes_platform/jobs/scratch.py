@@ -17,8 +17,13 @@ def root(settings: Settings) -> Path:
     return (settings.scratch or default).resolve()
 
 
+def in_use(settings: Settings) -> list[Path]:
+    """The folders of all workers, living or not."""
+    return list(root(settings).glob(f"morphomodes-worker-{'[0-9a-f]' * 16}/"))
+
+
 def remove_abandoned(settings: Settings) -> None:
-    for folder in root(settings).glob(f"morphomodes-worker-{'[0-9a-f]' * 16}/"):
+    for folder in in_use(settings):
         with suppress(Timeout, OSError), _lock(folder):
             _remove(folder)
 
