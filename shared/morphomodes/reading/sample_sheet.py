@@ -3,6 +3,8 @@
 import csv
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,9 +19,12 @@ from morphomodes.parameters.study import MAX_EMBRYOS, Label, named
 from morphomodes.reading import text
 from morphomodes.reading.context import Reading, listed, unless_damaged
 from morphomodes.reading.tables import workbook
+from morphomodes.reading.tables.roles import evident_roles
+from morphomodes.reading.tables.table import Column
 from morphomodes.reading.unit_names import known_unit
 
 MAX_BYTES = 2**22
+_HEADER_WITHIN = 50  # rows
 _OTHER_NAMES = {
     "path": "file",
     "filename": "file",
@@ -39,6 +44,10 @@ class Sample(NamedTuple):
     label: Label
     options: dict[str, Any]
     """Of `DatasetParameters`."""
+    given: str
+    """The file as the sheet spells it, which may be an address."""
+    metadata: dict[str, str]
+    """The labels that its row states, and its cells in the other columns, as a server takes them."""
 
 
 class SampleSheet(NamedTuple):
@@ -49,13 +58,23 @@ class SampleSheet(NamedTuple):
     """Of reading its text."""
 
 
-def read_sample_sheet(path: Path) -> SampleSheet:
-    """Paths are relative to the sheet. Its files need not exist."""
-    reading = Reading(ReadParameters(), Limits(max_positions=MAX_BYTES), silent)
+def is_sample_sheet(path: Path, parameters: ReadParameters) -> bool:
+    """Whether a table lists files. Tracks may have a column `file` too, but then beside their positions."""
+    try:
+        header = next(row for row in islice(_rows(path, _reading()), _HEADER_WITHIN) if "file" in _keys(row))
+    except (StopIteration, MorphomodesError, OSError):
+        return False
+    lists_files = "group" in _keys(header) or "file" in map(str.lower, header)
+    return lists_files and not {"x", "y"} <= evident_roles(list(map(Column.named, header)), parameters)
+
+
+def read_sample_sheet(path: Path, *, grouped: bool = True) -> SampleSheet:
+    """Paths are relative to the sheet. Its files need not exist. Unless `grouped`, an embryo needs no group."""
+    reading, needed = _reading(), {"file", "group"} if grouped else {"file"}
     rows = [
         (number, row) for number, row in enumerate(_rows(path, reading), 1) if any(row) and not _COMMENT.match(row[0])
     ]
-    start = next((index for index, (_, row) in enumerate(rows) if {"file", "group"} <= set(_keys(row))), None)
+    start = next((index for index, (_, row) in enumerate(rows) if needed <= set(_keys(row))), None)
     if start is None:
         found = f"Its first row reads {listed(rows[0][1])}" if rows else "It is empty"
         raise FormatError(f"{path.name} is no sample sheet, which has the columns file and group. {found}.")
@@ -73,13 +92,19 @@ def read_sample_sheet(path: Path) -> SampleSheet:
                     "It has more cells than the header has names. Put values such as 1,1,4 in quotation marks."
                 )
             cells = {key: cell for key, cell in zip(keys, row, strict=False) if key in known and _says(key, cell)}
-            samples.append(_sample(_with_units(cells, dict(zip(keys, header, strict=True))), path.parent))
+            others = {name: cell for name, key, cell in zip(header, keys, row, strict=False) if key not in known}
+            cells = _with_units(cells, dict(zip(keys, header, strict=True)))
+            samples.append(_sample(cells, others, path.parent, grouped=grouped))
         except MorphomodesError as error:
             raise type(error)(f"Row {number} of {path.name}: {error}") from None
     ignored = [name for name, key in zip(header, keys, strict=True) if name and key not in known]
     guessed = f"{path.name} is not UTF-8, and was read as Windows-1252. If its names look wrong, save it as CSV UTF-8."
     assumed = any(check["code"] == "encoding-assumed" for check in checks_behind(reading.warnings))
     return SampleSheet(_named(samples), ignored, [Notice.of("encoding-assumed", "note", guessed)] if assumed else [])
+
+
+def _reading() -> Reading:
+    return Reading(ReadParameters(), Limits(max_positions=MAX_BYTES), silent)
 
 
 def _keys(header: list[str]) -> list[str]:
@@ -108,16 +133,23 @@ def _with_units(cells: dict[str, str], headings: dict[str, str]) -> dict[str, st
     return cells
 
 
-def _sample(cells: dict[str, str], folder: Path) -> Sample:
+def _sample(cells: dict[str, str], others: dict[str, str], folder: Path, *, grouped: bool) -> Sample:
     if "file" not in cells or "\0" in cells["file"]:
         raise FormatError("It names no file. Give one, or remove the row.")
     given = cells.pop("file")
     cells |= {key: re.sub(r"^(\d+)[.,]0+$", r"\1", cells[key]) for key in ("group", "batch") if key in cells}
-    file = folder / Path(given).expanduser()
-    file = file if file.exists() else folder / given.replace("\\", "/")
+    file = folder / given.replace("\\", "/")
+    with suppress(OSError, RuntimeError):  # a name that is too long or of no user's home is only a missing file
+        file = exact if (exact := folder / Path(given).expanduser()).exists() else file
     label, options = (_part(model, cells) for model in (Label, DatasetParameters))
     DatasetParameters.resolve(options=options)
-    return Sample(file, Label.resolve(options=label), options)
+    notes = {_one_line(name.replace("=", " "), 100): _one_line(cell, 200) for name, cell in others.items()}
+    metadata = {name: cell for name, cell in notes.items() if name and cell} | label
+    return Sample(file, Label.resolve(options=label if grouped else {"group": "all"} | label), options, given, metadata)
+
+
+def _one_line(cell: str, most: int) -> str:
+    return re.sub(r"[\s\x00-\x1f]+", " ", cell).strip()[:most]
 
 
 def _part(model: type[Parameters], cells: dict[str, str]) -> dict[str, Any]:
@@ -146,6 +178,9 @@ def _rows(path: Path, reading: Reading) -> Iterator[list[str]]:
             lines = (
                 b"".join(block for block, _ in text.blocks(path, reading, MAX_BYTES)).decode().splitlines(keepends=True)
             )
-            separator = max(",;\t", key=lambda mark: sum(line.count(mark) for line in lines if "group" in line.lower()))
+            headers = [line for line in lines if "group" in line.lower()] or [
+                line for line in lines if re.search(r"\b(file|path)", line, re.I)
+            ][:1]
+            separator = max(",;\t", key=lambda mark: sum(line.count(mark) for line in headers))
             rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
     return ([cell.strip() for cell in row] for row in rows)
