@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator
-from typing import Annotated, cast
+from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, Request
 from fastapi.concurrency import run_in_threadpool
@@ -23,12 +23,12 @@ from morphomodes_platform.http.paging import PageQuery
 from morphomodes_platform.jobs import lifecycle
 from morphomodes_platform.quotas import Quotas
 from morphomodes_platform.tables import Item, Job
-from morphomodes_portal.watching import LOG_PAGE, Follower, News, Watcher, log_of
+from morphomodes_portal.streaming import KEEP_ALIVE, STILL_HERE, STREAM, stream
+from morphomodes_portal.watching import LOG_PAGE, Follower, News, Watcher, log_of, watcher_of
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
 _Cursor = Annotated[int, Field(ge=0, lt=2**63)]
-_KEEP_ALIVE = 15.0  # seconds; proxies close a stream that stays silent
 
 
 class JobQuery(PageQuery):
@@ -75,11 +75,7 @@ def read_log(
         return log_of(session, find_job(session, context.caller, id), cursor, limit)
 
 
-@router.get(
-    "/{id}/events",
-    response_class=StreamingResponse,
-    responses={200: {"description": "Server-sent events.", "content": {"text/event-stream": {}}}},
-)
+@router.get("/{id}/events", **STREAM)
 async def stream_events(
     id: str,
     request: Request,
@@ -89,8 +85,7 @@ async def stream_events(
     """Server-sent events until the job ends: `job` with the job whenever it changes, and `log` with each line."""
     news = await run_in_threadpool(_first_news, context, id, cursor)
     context.turn.step_aside()
-    events = _events(_watcher(request), Follower(context.caller, id, cursor), news)
-    return StreamingResponse(events, media_type="text/event-stream", headers={"X-Accel-Buffering": "no"})
+    return stream(_events(watcher_of(request), Follower(context.caller, id, cursor), news))
 
 
 @router.post("/{id}/cancel")
@@ -112,16 +107,9 @@ def retry_job(id: str, context: Writer) -> responses.Job:
         return describe.job(job)
 
 
-def _watcher(request: Request) -> Watcher:
-    state = request.app.state
-    if not hasattr(state, "watcher"):
-        state.watcher = Watcher(state.backend.database)
-    return cast(Watcher, state.watcher)
-
-
 async def _wait_for_end(request: Request, context: Context, id: str, seconds: float) -> None:
     """Or for the client to leave."""
-    ending = asyncio.create_task(_watcher(request).wait(Follower(context.caller, id)))
+    ending = asyncio.create_task(watcher_of(request).wait(Follower(context.caller, id)))
     deadline = time.monotonic() + seconds
     try:
         while not ending.done() and (left := deadline - time.monotonic()) > 0 and not await request.is_disconnected():
@@ -159,8 +147,8 @@ async def _events(watcher: Watcher, follower: Follower, news: News | None) -> As
                 return
         follower.mark = news.mark
         try:
-            news = await asyncio.wait_for(watcher.wait(follower), _KEEP_ALIVE)
+            news = await asyncio.wait_for(watcher.wait(follower), KEEP_ALIVE)
         except TimeoutError:
-            yield ": still here\n\n"
+            yield STILL_HERE
         except Refusal:
             return

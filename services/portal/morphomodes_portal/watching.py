@@ -1,12 +1,14 @@
-"""Waiting for news of jobs. One loop looks for all who wait, so that a stream costs nothing while its job is still."""
+"""Waiting for news of jobs and projects. One loop looks for all who wait, so that a still stream costs nothing."""
 
 import asyncio
 import contextvars
 import time
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any, TypeVar, cast, overload
 
+from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session, aliased
@@ -18,10 +20,13 @@ from morphomodes_platform.database import Database, among
 from morphomodes_platform.http import describe
 from morphomodes_platform.jobs.lifecycle import sources_of
 from morphomodes_platform.tables import Input, Item, Job, LogLine, Member
+from morphomodes_platform.tables.notifying import Event
 
 LOG_PAGE = 1000
+_EVENT_PAGE = 200
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.05, 0.25  # seconds
-_ROUND = 0.1  # seconds of describing, after which the remaining jobs wait for the next look
+_ROUND = 0.1  # seconds of describing, after which the remaining jobs or projects wait for the next look
+_Subject = TypeVar("_Subject")
 
 
 @dataclass(frozen=True)
@@ -43,14 +48,28 @@ class Follower:
     since: float = field(default_factory=time.monotonic)
 
 
+@dataclass(eq=False)
+class Listener:
+    """One who waits for a project's events."""
+
+    caller: Caller
+    project_id: str
+    cursor: str
+    since: float = field(default_factory=time.monotonic)
+
+
 class Watcher:
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._waiting: dict[Follower, asyncio.Future[News | None]] = {}
+        self._waiting: dict[Follower | Listener, asyncio.Future[Any]] = {}
         self._looking: asyncio.Task[None] | None = None
 
-    async def wait(self, follower: Follower) -> News | None:
-        """None if there is no more to wait for: the end that was awaited, or the loss of the key or of the job."""
+    @overload
+    async def wait(self, follower: Follower) -> News | None: ...
+    @overload
+    async def wait(self, follower: Listener) -> Sequence[Event] | None: ...
+    async def wait(self, follower: Follower | Listener) -> object:
+        """None if there is no more to wait for: the end that was awaited, or the loss of the key or of the access."""
         if self._looking is None or self._looking.done():
             self._looking = asyncio.create_task(self._keep_looking(), context=contextvars.Context())
         self._waiting[follower] = asyncio.get_running_loop().create_future()
@@ -78,29 +97,23 @@ class Watcher:
                 if not asked[follower].done():
                     asked[follower].set_result(news)
 
-    def _look(self, followers: Sequence[Follower]) -> dict[Follower, News | None]:
-        found: dict[Follower, News | None] = {}
-        behind = defaultdict(list)
+    def _look(self, waiting: Sequence[Follower | Listener]) -> dict[Any, object]:
         with self._database.read() as session:
-            keys = accounts.valid_keys(session, {follower.caller.key_id for follower in followers})
-            states = _states(session, followers)
-            marks = _marks(session, {follower.job_id for follower in followers if follower.cursor is not None})
-            for follower in followers:
-                state = states.get((follower.job_id, follower.caller.user_id))
-                has_ended = follower.cursor is None and state in responses.ENDED
-                if follower.caller.key_id not in keys or state is None or has_ended:
-                    found[follower] = None
-                elif follower.cursor is not None and follower.mark != marks[follower.job_id]:
-                    behind[follower.job_id].append(follower)
-            deadline = time.monotonic() + _ROUND
-            for job_id in _in_turns(behind):
-                job, cursor = session.get_one(Job, job_id), min(each.cursor or 0 for each in behind[job_id])
-                lines = log_of(session, job, cursor, LOG_PAGE).lines
-                news = News(describe.job(job), lines, marks[job_id] if len(lines) < LOG_PAGE else None)
-                found |= dict.fromkeys(behind[job_id], news)
-                if time.monotonic() > deadline:
-                    break
+            keys = accounts.valid_keys(session, {each.caller.key_id for each in waiting})
+            entitled = [each for each in waiting if each.caller.key_id in keys]
+            found: dict[Any, object] = {each: None for each in waiting if each.caller.key_id not in keys}
+            if followers := [each for each in entitled if isinstance(each, Follower)]:
+                found |= _look_at_jobs(session, followers)
+            if listeners := [each for each in entitled if isinstance(each, Listener)]:
+                found |= _look_at_projects(session, listeners)
         return found
+
+
+def watcher_of(request: Request) -> Watcher:
+    state = request.app.state
+    if not hasattr(state, "watcher"):
+        state.watcher = Watcher(state.backend.database)
+    return cast(Watcher, state.watcher)
 
 
 def log_of(session: Session, job: Job, cursor: int, limit: int) -> responses.Log:
@@ -113,15 +126,57 @@ def log_of(session: Session, job: Job, cursor: int, limit: int) -> responses.Log
     return responses.Log.model_validate({"lines": lines, "cursor": lines[-1]["cursor"] if lines else cursor})
 
 
-def _in_turns(behind: dict[str, list[Follower]]) -> list[str]:
-    """The jobs in an order in which every user's first comes before anyone's second."""
+def _look_at_jobs(session: Session, followers: Sequence[Follower]) -> dict[Follower, News | None]:
+    found: dict[Follower, News | None] = {}
+    behind = defaultdict(list)
+    states = _states(session, followers)
+    marks = _marks(session, {follower.job_id for follower in followers if follower.cursor is not None})
+    for follower in followers:
+        state = states.get((follower.job_id, follower.caller.user_id))
+        if state is None or (follower.cursor is None and state in responses.ENDED):
+            found[follower] = None
+        elif follower.cursor is not None and follower.mark != marks[follower.job_id]:
+            behind[follower.job_id].append(follower)
+    for job_id in _in_turns(behind):
+        job, cursor = session.get_one(Job, job_id), min(each.cursor or 0 for each in behind[job_id])
+        lines = log_of(session, job, cursor, LOG_PAGE).lines
+        news = News(describe.job(job), lines, marks[job_id] if len(lines) < LOG_PAGE else None)
+        found |= dict.fromkeys(behind[job_id], news)
+    return found
+
+
+def _look_at_projects(session: Session, listeners: Sequence[Listener]) -> dict[Listener, Sequence[Event] | None]:
+    found: dict[Listener, Sequence[Event] | None] = {}
+    behind = defaultdict(list)
+    last = select(func.max(Event.id)).where(Event.project_id == Member.project_id).scalar_subquery()
+    projects, users = {each.project_id for each in listeners}, {each.caller.user_id for each in listeners}
+    rows = select(Member.project_id, Member.user_id, last)
+    asked = rows.where(among(Member.project_id, projects), among(Member.user_id, users))
+    newest = {(project_id, user_id): event_id or "" for project_id, user_id, event_id in session.execute(asked)}
+    for listener in listeners:
+        if (event_id := newest.get((listener.project_id, listener.caller.user_id))) is None:
+            found[listener] = None
+        elif event_id > listener.cursor:
+            behind[listener.project_id, listener.cursor].append(listener)
+    for project_id, cursor in _in_turns(behind):
+        later = select(Event).where(Event.project_id == project_id, Event.id > cursor).order_by(Event.id)
+        found |= dict.fromkeys(behind[project_id, cursor], session.scalars(later.limit(_EVENT_PAGE)).all())
+    return found
+
+
+def _in_turns(behind: Mapping[_Subject, Sequence[Follower | Listener]]) -> Iterator[_Subject]:
+    """As many as there is time for, in an order in which every user's first comes before anyone's second."""
     counts, places = defaultdict[str, int](int), {}
-    for job_id, followers in behind.items():
+    for subject, followers in behind.items():
         users = {follower.caller.user_id for follower in followers}
-        places[job_id] = min(counts[user] for user in users)
+        places[subject] = min(counts[user] for user in users)
         for user in users:
             counts[user] += 1
-    return sorted(places, key=places.__getitem__)
+    deadline = time.monotonic() + _ROUND
+    for subject in sorted(places, key=places.__getitem__):
+        yield subject
+        if time.monotonic() > deadline:
+            return
 
 
 def _states(session: Session, followers: Sequence[Follower]) -> dict[tuple[str, str], str]:

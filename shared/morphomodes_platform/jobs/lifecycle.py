@@ -20,6 +20,7 @@ from morphomodes_platform import garbage
 from morphomodes_platform.database import Transaction
 from morphomodes_platform.errors import Conflict
 from morphomodes_platform.jobs.catalogue import BY_NAME
+from morphomodes_platform.notifying import events
 from morphomodes_platform.tables import File, Input, Item, Job, LogLine
 
 MAX_CRASHES = 3
@@ -264,3 +265,4 @@ def _end(transaction: Transaction, job: Job, state: str, error: dict[str, Any] |
         discard_attempt(transaction, job)
     job.state, job.stage, job.error, job.lease_until, job.finished_at = state, state, error, None, transaction.now
     log(transaction, job, error["detail"] if error else f"{state.capitalize()}.", "error" if error else "info")
+    events.record(transaction, job.item)
