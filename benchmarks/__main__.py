@@ -9,7 +9,7 @@ import os
 import platform
 from pathlib import Path
 
-from benchmarks import gradient, operations, served, stages, sums
+from benchmarks import gradient, operations, served, stages, storage, sums
 from morphomodes.core import machine
 
 PARTS = {
@@ -21,6 +21,7 @@ PARTS = {
     "operations": operations.measure,
     "scale": stages.measure_scale,
     "run": served.measure_run,
+    "storage": storage.measure,
     "memory": served.measure_memory,
     "upload": served.measure_upload,
     "workers": served.measure_workers,

@@ -118,12 +118,13 @@ def measure_memory() -> Iterator[str]:
 
 
 def measure_upload() -> Iterator[str]:
+    table = embryo.tracks_file().read_bytes()
     with running_servers() as servers:
         variables, port = servers.environment(), free_port()
         user = User(f"http://127.0.0.1:{port}", morphomodes("users", "add", "benchmark", **variables).stdout.strip())
         with started("api", "ingest", f"--port={port}", **variables) as api:
             until(lambda: any(each.laddr.port == port for each in api.net_connections()), "the API to listen")
-            taken = seconds(lambda: user.upload(bytes([number % 256]) * 10**6 for number in range(2000)))
+            taken = seconds(lambda: user.upload(table[n % 50 * 10**6 : (n % 50 + 1) * 10**6] for n in range(2000)))
             peak, torch = peak_megabytes(api), any("torch" in each.path for each in api.memory_maps())
     measured = f"**{peak:.0f} MB**, at {2000 / taken:.0f} MB/s into S3; torch is {'' if torch else 'not '}loaded"
     yield row("peak memory of the API during a 2 GB upload", measured, "under 250 MB", peak < 250 and not torch)

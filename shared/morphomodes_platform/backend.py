@@ -14,6 +14,7 @@ from morphomodes_platform.jobs import scratch
 from morphomodes_platform.jobs.release import release
 from morphomodes_platform.queue import Queue
 from morphomodes_platform.settings import Settings
+from morphomodes_platform.storage.compressing import CompressingStore
 from morphomodes_platform.storage.folder import FolderStore
 from morphomodes_platform.storage.store import Store
 from morphomodes_platform.tables import IN_PLACE
@@ -26,7 +27,7 @@ class Backend:
         self.settings = settings
         self.database = Database(settings)
         self.queue = Queue(settings)
-        self.store = _open_store(settings)
+        self.store = CompressingStore(_open_store(settings))
         self.imports = Imports(settings)
         self._has_folder = not (settings.database_url and settings.s3_endpoint)
 

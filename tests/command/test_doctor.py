@@ -102,7 +102,7 @@ def test_real_servers_need_migrating_then_pass_and_keep_nothing(examine, servers
     with closing(Backend(Settings(**as_settings(variables)))) as backend:
         backend.prepare()
         assert {examine()[name].state for name in ("database", "queue", "storage")} == {"ok"}
-        assert backend.store._listed("") == []
+        assert backend.store.raw._listed("") == []
     assert failed(examine(MORPHOMODES_S3_SECRET_KEY="wrong")) == {"storage"}
 
 

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 from contextlib import closing
 from types import SimpleNamespace
@@ -221,7 +222,7 @@ def test_what_a_user_has_put_into_a_backup_stays(source):
 
 def test_a_backup_or_a_restore_that_fills_the_disk_leaves_nothing_of_itself(source, tmp_path):
     before = disks.contents(source.folder)
-    for content in (b"small", b"large" * 200_000):
+    for content in (b"small", os.urandom(1_000_000)):
         source.user.upload(content)
     with pytest.raises(MorphomodesError, match="space"), disks.full_after(900_000):
         backups.back_up(source.backend, source.folder)

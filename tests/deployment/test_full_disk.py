@@ -1,5 +1,6 @@
 """An embedded server on a small disk of its own: a tmpfs that only a namespace of this test can see."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -96,7 +97,7 @@ def test_a_result_that_found_no_room_is_closed_so_that_deleting_it_frees_the_dis
 
 def test_on_a_disk_that_something_else_has_filled_users_can_cancel_and_delete_also_after_a_restart(disk):
     with disk.served() as user:
-        large = user.upload(bytes(15_000_000))
+        large = user.upload(os.urandom(15_000_000))
         user.finish(large, "failed")
         endless = user.start("particles", particles=1, frames=10_000, frame_interval=1000)
         waiting = [user.start("modes", dataset=endless["id"], seed=seed) for seed in range(3)]

@@ -1,4 +1,4 @@
-"""The arrays of an `.npz` in the store, read in parts. They are not compressed, so each number has a known place."""
+"""The arrays of stored modes, read in parts. They are not compressed, so each number has a known place."""
 
 import io
 import struct

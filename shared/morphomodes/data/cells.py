@@ -12,6 +12,7 @@ from morphomodes.core.arrays import Bools, Floats, Ints
 from morphomodes.core.errors import DataError
 from morphomodes.core.notebook import summary_html
 from morphomodes.core.units import Units
+from morphomodes.data import packing
 from morphomodes.data.layers import checked_layer
 from morphomodes.data.provenance import Provenance
 from morphomodes.data.quality import Quality
@@ -21,7 +22,7 @@ from morphomodes.sphere.surface import Surface
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 FEWEST_LINEAGES = 8
 """For halves of an embryo, and for lineages to hide."""
 
@@ -170,8 +171,10 @@ class Cells:
         header = {name: getattr(self, name) for name in _FACTS}
         header |= {"units": dataclasses.asdict(self.units), "warnings": self.warnings, "quality": None}
         header |= {"layers": self.layers, "columns": list(self.columns)}
-        arrays = {name: getattr(self, name) for name in _ARRAYS + _OPTIONAL}
-        arrays |= {f"column.{index}": values for index, values in enumerate(self.columns.values())}
+        rows = {name: getattr(self, name) for name in _ARRAYS[1:] + _PER_CELL}
+        rows |= {f"column.{index}": values for index, values in enumerate(self.columns.values())}
+        header["packed"], packed = packing.pack({name: np.asarray(a) for name, a in rows.items() if a is not None})
+        arrays = {"times": self.times, "parents": self.parents, "unseen": self.unseen, **packed}
         if self.quality is not None:
             measures = vars(self.quality)
             header["quality"] = {name: value for name, value in measures.items() if not isinstance(value, np.ndarray)}
@@ -181,6 +184,13 @@ class Cells:
     @classmethod
     def load(cls, place: archive.Place) -> Self:
         header, arrays = archive.read(place, "cells", FORMAT_VERSION)
+        with archive.reading(place, "cells"):
+            if header.get("packed"):
+                arrays = packing.unpack(header["packed"], arrays, archive.size_of(place))
+            return cls._restored(header, arrays)
+
+    @classmethod
+    def _restored(cls, header: dict[str, Any], arrays: dict[str, Any]) -> Self:
         fields: dict[str, Any] = {name: header[name] for name in _FACTS} | {name: arrays.pop(name) for name in _ARRAYS}
         fields |= {name: arrays.pop(name, None) for name in _OPTIONAL} | {"layers": tuple(header.get("layers", ()))}
         fields["columns"] = {name: arrays.pop(f"column.{i}") for i, name in enumerate(header.get("columns", ()))}

@@ -97,7 +97,7 @@ class Tracks:
         }
         metadata = {METADATA_KEY: json.dumps(header, allow_nan=False)}
         with whole_file(place) as file:
-            self.table.write_parquet(file, compression="lz4", metadata=metadata)
+            self.table.write_parquet(file, compression="zstd", compression_level=5, metadata=metadata)
 
     def to_parquet(self, place: Place) -> None:
         """Export as Parquet. This is the file that `save` writes."""

@@ -1,5 +1,6 @@
 """Whatever breaks, every accepted job ends once, with the result that it would have had, and nothing is left over."""
 
+import os
 import time
 
 import pytest
@@ -98,7 +99,7 @@ def test_an_api_is_killed_in_an_upload_whose_parts_are_then_removed(stack, backe
     (api,) = stack.add("ingest", MORPHOMODES_UPLOAD_TIMEOUT="8")  # the default would keep the parts for four minutes
     wait_until_routed(stack, "/readyz/ingest")
     with upload_under_way(user, 10**9) as connection:
-        connection.send(b"x" * 10_000_000)
+        connection.send(os.urandom(10_000_000))
         # The store can have a part before the body has ended only if the proxy and the service both stream.
         until(lambda: connection.send(b"x" * 1000) or unfinished_uploads(backend), "a part to be stored", seconds=120)
         api.process.kill()
@@ -112,7 +113,7 @@ def test_an_api_is_killed_in_an_upload_whose_parts_are_then_removed(stack, backe
 
 def test_an_upload_that_its_client_abandons_is_removed(backend, user):
     with upload_under_way(user, 10**9) as connection:
-        connection.send(b"x" * 10_000_000)
+        connection.send(os.urandom(10_000_000))
         until(lambda: unfinished_uploads(backend), "a part to be stored", seconds=120)
     assert_nothing_is_left(backend)
     assert user.ok("GET", "/v1/me")["storage_used"] == 0
