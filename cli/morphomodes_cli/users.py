@@ -1,7 +1,7 @@
 """`users`: accounts and keys, changed in the database itself. No server needs to be running."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,6 +14,7 @@ from morphomodes_cli.help import SectionedCommand, SectionedGroup
 from morphomodes_cli.options import AsJson, Data
 
 if TYPE_CHECKING:
+    from morphomodes_platform.backend import Backend
     from morphomodes_platform.database import Transaction
     from morphomodes_platform.settings import Settings
 
@@ -116,16 +117,40 @@ def revoke(
         accounts.revoke_key(transaction, accounts.find_user(transaction, name), key_id)
 
 
-@contextmanager
-def _transaction(data: Path | None, *, create: bool = False) -> Iterator[tuple["Transaction", "Settings"]]:
+@app.command(cls=SectionedCommand)
+def remove(
+    name: Name,
+    data: Data = None,
+    delete_projects: Annotated[
+        bool, typer.Option("--delete-projects", help="Delete the projects that have no other member.")
+    ] = False,
+    hand_to: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The new owner of the projects that would have none.")
+    ] = None,
+) -> None:
+    """Remove a user and their keys. What they made in shared projects stays."""
+    from morphomodes_platform.keeping.removal import Removal, remove_user
+
+    removal = Removal.resolve(options={"delete_projects": delete_projects, "hand_to": hand_to})
+    with deployment(data) as backend:
+        remove_user(backend.database, name, removal)
+
+
+def deployment(data: Path | None, *, create: bool = False) -> AbstractContextManager["Backend"]:
+    """That of a data folder, or else of the MORPHOMODES_ variables."""
     from morphomodes_cli.embedded import opened
     from morphomodes_platform.settings import Settings
 
     settings = Settings.load(data)
     if not (create or settings.database_url or settings.data.is_dir()):
         raise ParameterError(f"There is no data folder {settings.data}. Name the server's folder with --data.")
-    with opened(settings) as backend, backend.database.write() as transaction:
-        yield transaction, settings
+    return opened(settings)
+
+
+@contextmanager
+def _transaction(data: Path | None, *, create: bool = False) -> Iterator[tuple["Transaction", "Settings"]]:
+    with deployment(data, create=create) as backend, backend.database.write() as transaction:
+        yield transaction, backend.settings
 
 
 def _quota(text: str, kind: Any) -> int | None:

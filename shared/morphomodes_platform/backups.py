@@ -155,7 +155,7 @@ def _holds(store: Store, key: str, sha256: str) -> bool:
 def _require_same_deployment(snapshot: Snapshot, folder: Path) -> None:
     """A nightly backup of a deployment that was lost and set up anew must not erase the only copy of the old one."""
     with suppress(FormatError):  # there is no earlier backup, or none that could be restored
-        if not Snapshot.open(folder).user_ids() <= snapshot.user_ids():  # users are never deleted
+        if not Snapshot.open(folder).user_ids() <= snapshot.user_ids():
             raise Conflict(f"The backup in {folder} has users that this deployment has not. Name another folder.")
 
 
@@ -163,6 +163,8 @@ def _require_empty(connection: sa.Connection) -> None:
     tables = schema.TABLE_NAMES.intersection(sa.inspect(connection).get_table_names())
     if "users" in tables and connection.scalar(sa.text("SELECT count(*) FROM users")):
         raise Conflict("This deployment has users already, and nothing is overwritten. Restore into an empty one.")
+    if "removed_users" in tables and connection.scalar(sa.text("SELECT count(*) FROM removed_users")):
+        raise Conflict("This deployment has had users, whose usage is not overwritten. Restore into an empty one.")
     if tables and schema.revision_of(connection) not in schema.revisions():
         raise Conflict(
             f"This database has a table {min(tables)} that this release did not make, and nothing is overwritten. "

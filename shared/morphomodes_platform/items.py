@@ -4,15 +4,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import delete, select, update
+from sqlalchemy import delete, insert, select, update
 
-from morphomodes_platform import garbage, logs
+from morphomodes_platform import logs
 from morphomodes_platform.access import Caller
 from morphomodes_platform.database import Transaction, among
 from morphomodes_platform.errors import Conflict, Invalid
 from morphomodes_platform.jobs import lifecycle
 from morphomodes_platform.jobs.catalogue import Task
-from morphomodes_platform.tables import File, Input, Item, Job, Label, new_id
+from morphomodes_platform.keeping import usage
+from morphomodes_platform.tables import File, Garbage, Input, Item, Job, Label, new_id
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ def submit(transaction: Transaction, caller: Caller, order: Order, item_id: str 
     project_id = order.project_id or (sources[0].project_id if sources else caller.default_project_id)
     if any(source.project_id != project_id for source in sources):
         raise Invalid("The inputs are in different projects. Upload them to one project, where the result will be.")
+    if order.files:
+        usage.count_storage(transaction, project_id)
     item = Item(
         id=item_id or new_id(order.task.kind),
         kind=order.task.kind,
@@ -82,7 +85,10 @@ def remove(transaction: Transaction, item_ids: Iterable[str], *, cascade: bool) 
         doomed |= dependents
     for job in transaction.scalars(select(Job).where(among(Job.item_id, doomed), Job.state == "running")).all():
         lifecycle.discard_attempt(transaction, job)
-    for key in set(transaction.scalars(select(File.key).where(among(File.item_id, doomed), File.is_stored()))):
-        garbage.discard(transaction, key)
+    for project_id in transaction.scalars(select(Item.project_id).where(among(Item.id, doomed)).distinct()).all():
+        usage.count_storage(transaction, project_id)
+    if keys := set(transaction.scalars(select(File.key).where(among(File.item_id, doomed), File.is_stored()))):
+        transaction.execute(delete(Garbage).where(among(Garbage.prefix, keys)))  # all at once: a study has thousands
+        transaction.execute(insert(Garbage), [{"prefix": key, "due": transaction.now} for key in keys])
     transaction.execute(update(Item).where(among(Item.run_id, doomed)).values(run_id=None))
     transaction.execute(delete(Item).where(among(Item.id, doomed)))

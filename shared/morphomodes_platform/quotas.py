@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Self
 
 from pydantic import ByteSize
-from sqlalchemy import func, select
+from sqlalchemy import ColumnElement, func, select
 from sqlalchemy.orm import Session, aliased
 
 from morphomodes.client import responses
@@ -25,6 +25,17 @@ _heir = _heir.order_by(Member.user_id != Project.owner_id, Member.user_id).limit
 _PAYER = func.coalesce(
     *(each.where(Member.project_id == Item.project_id).correlate(Item).scalar_subquery() for each in (_maker, _heir))
 )
+
+
+def heir_of(session: Session, project_id: str) -> User:
+    """The owner who answers for a project."""
+    return session.get_one(User, session.scalars(_heir.where(Member.project_id == project_id)).one())
+
+
+def stored_bytes(session: Session, *items: ColumnElement[bool]) -> int:
+    """What the items that meet these conditions hold in the store, counting an object that they share once."""
+    objects = select(File.key, File.size).join(Item).where(File.is_stored(), *items).distinct().subquery()
+    return int(session.scalar(select(func.sum(objects.c.size))) or 0)
 
 
 class Quotas:
@@ -44,9 +55,7 @@ class Quotas:
         return cls(session, settings, session.scalars(select(_PAYER).where(Item.id == job.item_id)).one())
 
     def storage_used(self) -> int:
-        """Bytes, counting an object that several of the user's items share once."""
-        objects = select(File.key, File.size).join(Item).where(File.is_stored(), *self._charged).distinct().subquery()
-        return int(self._session.scalar(select(func.sum(objects.c.size))) or 0)
+        return stored_bytes(self._session, *self._charged)
 
     def jobs_waiting(self) -> int:
         """The flow of a run that is under way is not counted, so that a quota holds as many runs as in 0.1.0."""
@@ -68,7 +77,7 @@ class Quotas:
             )
         if self.storage is not None and (used := self.storage_used()) > self.storage:
             raise StorageQuotaExceeded(
-                f"That makes {_bytes(used)} stored, and your quota is {_bytes(self.storage)}. "
+                f"That makes {in_words(used)} stored, and your quota is {in_words(self.storage)}. "
                 "Delete some data, or ask an administrator for more."
             )
 
@@ -83,12 +92,12 @@ class Allowance:
     def enforce(self, size: int) -> None:
         if size > self._file_limit:
             raise TooLarge(
-                f"The file is larger than this server's limit of {_bytes(self._file_limit)}. "
+                f"The file is larger than this server's limit of {in_words(self._file_limit)}. "
                 "Compress it, save it as Parquet, or ask an administrator to raise the limit."
             )
         if self._room is not None and size > self._room:
             raise StorageQuotaExceeded(
-                f"The file is larger than the {_bytes(self._room)} left of your storage quota. "
+                f"The file is larger than the {in_words(self._room)} left of your storage quota. "
                 "Delete some data, or ask an administrator for more."
             )
 
@@ -102,8 +111,8 @@ def no_room_for(session: Session, settings: Settings, job: Job, size: int = 0) -
     if payer.storage is None or ((used := payer.storage_used()) < payer.storage and size <= payer.storage):
         return None
     return StorageQuotaExceeded(
-        f"There is no room for the result{f' of {_bytes(size)}' if size else ''}: {payer.name} has {_bytes(used)} "
-        f"stored, and a quota of {_bytes(payer.storage)}. Delete data or ask an administrator for more, then retry."
+        f"There is no room for the result{f' of {in_words(size)}' if size else ''}: {payer.name} has {in_words(used)} "
+        f"stored, and a quota of {in_words(payer.storage)}. Delete data or ask an administrator for more, then retry."
     )
 
 
@@ -137,5 +146,5 @@ def describe_user(session: Session, settings: Settings, user: User) -> responses
     )
 
 
-def _bytes(size: int) -> str:
+def in_words(size: int) -> str:
     return ByteSize(size).human_readable(decimal=True, separator=" ")

@@ -117,7 +117,9 @@ class Snapshot:
         return sorted({row["item_id"] for row in self._rows("files") if row["key"] in keys})
 
     def user_ids(self) -> set[str]:
-        return {row["id"] for row in self._rows("users")}
+        """Of all the users that the deployment ever had."""
+        tables = {"users", "removed_users"} & self._manifest.tables.keys()
+        return {row["id"] for table in tables for row in self._rows(table)}
 
     def extent(self) -> str:
         tables = self._manifest.tables

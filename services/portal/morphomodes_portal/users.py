@@ -6,6 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from pydantic import Field
 from sqlalchemy import select
+from sqlalchemy.orm import Session
 
 from morphomodes.client import responses
 from morphomodes.client.responses import Page
@@ -15,6 +16,7 @@ from morphomodes_platform import accounts
 from morphomodes_platform.errors import Conflict, Forbidden
 from morphomodes_platform.http.context import Context, Idempotent, Reader, Writer
 from morphomodes_platform.http.paging import PageQuery
+from morphomodes_platform.keeping import removal
 from morphomodes_platform.quotas import Quotas, describe_user
 from morphomodes_platform.tables import User
 
@@ -94,3 +96,16 @@ def change_user(user: str, change: UserChange, context: Writer) -> responses.Use
         if changed.id == context.caller.user_id and (changed.disabled or not changed.admin):
             raise Conflict("That would lock you out. Ask another administrator to do it.")
         return describe_user(transaction, context.backend.settings, changed)
+
+
+@router.delete("/users/{user}", tags=["users"], status_code=204)
+def remove_user(user: str, query: Annotated[removal.Removal, Query()], context: Writer) -> None:
+    """Remove a user and their keys. Answers 409 with what is at stake if a project would be left without an owner."""
+    administer(context)
+
+    def check(session: Session, leaving: User) -> None:
+        context.check_key_again(session)  # two administrators may be removing each other
+        if leaving.id == context.caller.user_id:
+            raise Conflict("That would lock you out. Ask another administrator to do it.")
+
+    removal.remove_user(context.backend.database, user, query, check)

@@ -17,6 +17,7 @@ from morphomodes_platform.backend import Backend
 from morphomodes_platform.database import Transaction
 from morphomodes_platform.errors import Unavailable
 from morphomodes_platform.jobs import lifecycle
+from morphomodes_platform.keeping import usage
 from morphomodes_platform.tables import Job
 
 _log = logging.getLogger(__name__)
@@ -30,6 +31,7 @@ class LeaseLost(Exception):
 @dataclass(frozen=True)
 class Claim:
     job_id: str
+    project_id: str
     attempt: int
     task: str
     name: str
@@ -62,9 +64,12 @@ def claim(backend: Backend, job_id: str) -> Claim | None:
             transaction, job, f"Started {job.task}" + (f", attempt {job.attempts}." if job.attempts > 1 else ".")
         )
         lifecycle.started(transaction, job)
+        if job.attempts == 1:
+            usage.count_job(transaction, job.item.project_id)
         busy = transaction.scalar(select(func.count()).where(Job.state == "running", Job.host == host))
         return Claim(
             job_id=job.id,
+            project_id=job.item.project_id,
             attempt=job.attempts,
             task=job.task,
             name=job.item.name,
@@ -84,7 +89,7 @@ class Lease:
         self._backend, self._claim = backend, claim
         self._stage, self._progress, self._has_news = "starting", 0.0, False
         self._lines: list[tuple[str, str]] = []
-        self._written = 0
+        self._written, self._renewed = 0, time.monotonic()
         self._lost, self._closed = False, threading.Event()
         self._thread = threading.Thread(target=contextvars.copy_context().run, args=(self._keep,), daemon=True)
 
@@ -112,6 +117,7 @@ class Lease:
     def conclude(self, change: Callable[[Transaction, Job], None], give_up: threading.Event) -> bool:
         """End the attempt with this change, waiting out a database that is down. False if the job is no longer ours."""
         self.__exit__()
+        ended = time.monotonic()
         while True:
             try:
                 with self._backend.transaction() as transaction:
@@ -120,6 +126,8 @@ class Lease:
                         garbage.discard(transaction, self._claim.prefix)
                     else:
                         self._write_news(transaction, job)
+                        self._count_work(transaction, job, ended)
+                        usage.count_storage(transaction, self._claim.project_id)
                         change(transaction, job)
                     return job is not None
             except Unavailable as error:
@@ -128,20 +136,21 @@ class Lease:
                     return False
 
     def _keep(self) -> None:
-        renewed, seconds = time.monotonic(), self._backend.settings.lease
+        seconds = self._backend.settings.lease
         while not self._closed.wait(_NEWS_EVERY) and not self._lost:
-            if not self._has_news and time.monotonic() - renewed < min(_RENEW_EVERY, seconds / 4):
+            if not self._has_news and time.monotonic() - self._renewed < min(_RENEW_EVERY, seconds / 4):
                 continue
             self._has_news = False
             try:
                 with self._backend.database.write() as transaction:
-                    job = self._held(transaction)
+                    now, job = time.monotonic(), self._held(transaction)
                     if job is None:
                         self._lost = True
                         return
+                    self._count_work(transaction, job, now)
                     job.lease_until = transaction.now + timedelta(seconds=seconds)
                     written = self._write_news(transaction, job)
-                self._written, renewed = written, time.monotonic()
+                self._written, self._renewed = written, now
             except Unavailable as error:
                 _log.warning("The lease cannot be renewed. %s", error)
             except Exception:  # if this thread ended, the work would go on with no way to stop it
@@ -150,6 +159,12 @@ class Lease:
     def _held(self, transaction: Transaction) -> Job | None:
         mine = Job.id == self._claim.job_id, Job.state == "running", Job.attempts == self._claim.attempt
         return transaction.scalar(select(Job).where(*mine))
+
+    def _count_work(self, transaction: Transaction, job: Job, until: float) -> None:
+        """The job's row says when it was last renewed, so a commit whose answer was lost is not counted again."""
+        assert job.lease_until is not None
+        since = job.lease_until - timedelta(seconds=self._backend.settings.lease)
+        usage.count_work(transaction, self._claim.project_id, since, until - self._renewed)
 
     def _write_news(self, transaction: Transaction, job: Job) -> int:
         lines = self._lines[:]
