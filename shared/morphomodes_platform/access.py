@@ -10,7 +10,7 @@ from morphomodes.client.responses import Role
 from morphomodes_platform.errors import Forbidden, NotFound
 from morphomodes_platform.tables import Item, Job, Member, Project
 
-_RANK = {"viewer": 0, "editor": 1, "owner": 2}
+RANK = {"viewer": 0, "editor": 1, "owner": 2}
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Caller:
     admin: bool
     read_only: bool
     key_expires_at: datetime | None
+    """None for a login too, whose end does not bound the keys that it makes."""
 
 
 def visible(caller: Caller, project_id: InstrumentedAttribute[str]) -> ColumnElement[bool]:
@@ -53,5 +54,5 @@ def _require(session: Session, caller: Caller, project_id: str, role: Role, miss
     held = session.scalar(select(Member.role).where(Member.project_id == project_id, Member.user_id == caller.user_id))
     if held is None:
         raise missing
-    if _RANK[held] < _RANK[role]:
+    if RANK[held] < RANK[role]:
         raise Forbidden(f"This needs the role of {role} in the project, and yours is {held}. Ask one of its owners.")

@@ -1,4 +1,7 @@
-"""Users and their API keys."""
+"""Users and their API keys.
+
+A login through the provider is a key too, which is never listed: so whatever checks a key checks a login.
+"""
 
 import hashlib
 import re
@@ -7,7 +10,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
 
-from sqlalchemy import select
+from sqlalchemy import Select, delete, select
 from sqlalchemy.orm import Session
 
 from morphomodes_platform.database import Transaction, among
@@ -15,6 +18,11 @@ from morphomodes_platform.errors import Conflict, Invalid, NotFound, Unauthentic
 from morphomodes_platform.tables import Key, Member, Project, User, new_id
 
 USER_NAME = r"^\w[\w.@+ -]{0,63}$"
+KEY_PREFIX = "mm_"
+
+_LOGIN, _LOGIN_PREFIX = "login", f"{KEY_PREFIX}login_"
+_IS_LOGIN = Key.id.startswith(f"{_LOGIN}-")
+_LOGIN_ENDED = "Your login has ended. Sign in again."
 
 
 def add_user(transaction: Transaction, name: str, *, admin: bool = False) -> User:
@@ -48,9 +56,45 @@ def add_key(
     """A new key and its secret, which is stored nowhere."""
     if expires_at and expires_at <= transaction.now:
         raise Invalid("The key would have expired already. Give a time in the future, or none.")
-    secret = f"mm_{secrets.token_hex(24)}"
+    secret = f"{KEY_PREFIX}{secrets.token_hex(24)}"
+    return _store(transaction, "key", owner, name, secret, read_only, expires_at), secret
+
+
+def new_login_secret() -> str:
+    return f"{_LOGIN_PREFIX}{secrets.token_hex(24)}"
+
+
+def add_login(transaction: Transaction, owner: User, secret: str, until: datetime) -> None:
+    """Let a secret, the page's or a token that has been verified, stand for a user."""
+    transaction.execute(delete(Key).where(_IS_LOGIN, Key.expires_at <= transaction.now))
+    _valid(find_key(transaction, secret) or _store(transaction, _LOGIN, owner, _LOGIN, secret, False, until))
+
+
+def end_logins(transaction: Transaction, user_id: str) -> None:
+    for key in transaction.scalars(select(Key).where(_IS_LOGIN, Key.owner_id == user_id)):
+        key.revoked_at = key.revoked_at or transaction.now
+
+
+def is_login(key: Key) -> bool:
+    return key.id.startswith(f"{_LOGIN}-")
+
+
+def keys_of(owner: User) -> Select[Key]:
+    """A user's API keys, without their logins."""
+    return select(Key).where(Key.owner == owner, ~_IS_LOGIN)
+
+
+def _store(
+    transaction: Transaction,
+    kind: str,
+    owner: User,
+    name: str,
+    secret: str,
+    read_only: bool,
+    expires_at: datetime | None,
+) -> Key:
     key = Key(
-        id=new_id("key"),
+        id=new_id(kind),
         owner=owner,
         name=name,
         digest=_digest(secret),
@@ -60,7 +104,7 @@ def add_key(
         expires_at=expires_at,
     )
     transaction.add(key)
-    return key, secret
+    return key
 
 
 def revoke_key(transaction: Transaction, owner: User, key_id: str) -> None:
@@ -70,8 +114,15 @@ def revoke_key(transaction: Transaction, owner: User, key_id: str) -> None:
     key.revoked_at = key.revoked_at or transaction.now
 
 
+def find_key(session: Session, secret: str) -> Key | None:
+    return session.scalar(select(Key).where(Key.digest == _digest(secret)))
+
+
 def authenticate(session: Session, secret: str) -> Key:
-    return _valid(session.scalar(select(Key).where(Key.digest == _digest(secret))))
+    key = find_key(session, secret)
+    if key is None and secret.startswith(_LOGIN_PREFIX):
+        raise Unauthenticated(_LOGIN_ENDED)
+    return _valid(key)
 
 
 def valid_keys(session: Session, key_ids: Iterable[str]) -> set[str]:
@@ -86,9 +137,12 @@ def valid_keys(session: Session, key_ids: Iterable[str]) -> set[str]:
 def _valid(key: Key | None) -> Key:
     if key is None:
         raise Unauthenticated("This API key is not known here. Check that it was copied whole, or ask for a new one.")
+    has_expired = key.expires_at and key.expires_at <= datetime.now(UTC)
+    if is_login(key) and (key.revoked_at or has_expired):
+        raise Unauthenticated(_LOGIN_ENDED)
     if key.revoked_at:
         raise Unauthenticated("This API key has been revoked. Use another, or ask an administrator for a new one.")
-    if key.expires_at and key.expires_at <= datetime.now(UTC):
+    if has_expired:
         raise Unauthenticated(f"This API key expired on {key.expires_at:%Y-%m-%d}. Ask an administrator for a new one.")
     if key.owner.disabled:
         raise Unauthenticated("This account has been disabled. Ask an administrator.")

@@ -20,7 +20,10 @@ from filelock import FileLock
 from joserfc import jwt
 from joserfc.jwk import RSAKey
 
+from morphomodes_cli.embedded import whole_platform
+from morphomodes_platform.settings import Settings
 from tests.support.servers import Server, free_port, program
+from tests.support.site import Site
 
 VERSION = "8.8.1"  # the last line that runs on Debian 12's Node 18
 CLIENT, AUDIENCE = "morphomodes", "urn:morphomodes:api"
@@ -154,3 +157,12 @@ def running_provider(address, accounts=(), public=False):
             yield provider
         finally:
             provider.stop()
+
+
+@contextmanager
+def site_behind(provider, folder, oidc=(), **settings):
+    """All services in this process, with no workers, at the address to which the provider sends its users back."""
+    unset = dict.fromkeys(("database_url", "redis_url", "s3_endpoint"))
+    chosen = Settings(data=folder, oidc=provider.settings | dict(oidc), **unset | settings)
+    with whole_platform(chosen, port=httpx.URL(provider.redirect).port, workers=()) as (backend, address):
+        yield Site(backend, address)

@@ -5,7 +5,6 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 from pydantic import AwareDatetime, Field
-from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from morphomodes.client import responses
@@ -26,7 +25,7 @@ class KeyRequest(Parameters):
     name: Text = Field("unnamed", description="What the key is for.", examples=["nightly pipeline"])
     read_only: bool = Field(False, description="The key can read and download, and change nothing.")
     expires_at: Annotated[AwareDatetime, Field(lt=datetime(9000, 1, 1, tzinfo=UTC))] | None = Field(
-        None, description="When it stops working. Default: when the key that makes it does, or else never."
+        None, description="When it stops working. Default: when the API key that makes it does, or else never."
     )
 
 
@@ -75,7 +74,7 @@ def _holder(session: Session, context: Context, name: str | None) -> User:
 
 def _list(context: Context, name: str | None, query: PageQuery) -> Page[responses.Key]:
     with context.read() as session:
-        return query.page(session, select(Key).where(Key.owner == _holder(session, context, name)), Key.id, _describe)
+        return query.page(session, accounts.keys_of(_holder(session, context, name)), Key.id, _describe)
 
 
 def _create(context: Context, name: str | None, request: KeyRequest, once: Once) -> responses.Key:

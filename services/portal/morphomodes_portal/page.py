@@ -4,7 +4,7 @@ from functools import cache
 from pathlib import Path
 
 import jinja2
-from fastapi import APIRouter, HTTPException
+from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import HTMLResponse, Response
 
 from morphomodes_platform.http.downloads import SANDBOX
@@ -23,8 +23,9 @@ _HEADERS = {"Content-Security-Policy": _POLICY, "Referrer-Policy": "no-referrer"
 
 
 @router.api_route("/", methods=["GET", "HEAD"])
-def show_page() -> HTMLResponse:
-    return HTMLResponse(_html("index.html"), headers=_HEADERS)
+def show_page(request: Request) -> HTMLResponse:
+    login = request.app.state.backend.settings.oidc
+    return HTMLResponse(_html("index.html", provider=login.issuer and login.label), headers=_HEADERS)
 
 
 @router.get("/page/viewer.html")
@@ -44,8 +45,9 @@ def send_asset(name: str) -> Response:
 
 
 @cache
-def _html(name: str) -> str:
-    return jinja2.Environment(loader=jinja2.FileSystemLoader(_FOLDER), autoescape=True).get_template(name).render()
+def _html(name: str, **values: str) -> str:
+    templates = jinja2.Environment(loader=jinja2.FileSystemLoader(_FOLDER), autoescape=True)
+    return templates.get_template(name).render(values)
 
 
 @cache

@@ -13,10 +13,11 @@ from morphomodes.client import responses
 from morphomodes.client.responses import Page, Role
 from morphomodes.parameters.base import Parameters, Text
 from morphomodes_platform import accounts, items, quotas
-from morphomodes_platform.access import Caller, find_project, visible
+from morphomodes_platform.access import RANK, Caller, find_project, visible
 from morphomodes_platform.errors import Conflict, NotFound
 from morphomodes_platform.http.context import Context, Idempotent, Reader, Writer
 from morphomodes_platform.http.paging import PageQuery
+from morphomodes_platform.login import groups
 from morphomodes_platform.tables import Item, Member, Project, User
 
 router = APIRouter(prefix="/v1/projects", tags=["projects"])
@@ -106,24 +107,37 @@ def remove_member(id: str, user: str, context: Writer) -> None:
             find_project(transaction, context.caller, id, "owner")
         if member is None:
             raise NotFound("member", user)
+        grant = groups.grant_of(transaction, member)
+        kept = grant and grant.role
         _change(transaction, context, project, member, None)
+    if kept:  # only now, so that nothing outlasts the group
+        raise Conflict(f"{user} stays {kept} until they leave their group at the institute, and keeps no other role.")
 
 
 def _change(session: Session, context: Context, project: Project, member: Member, role: Role | None) -> None:
     """Give a member another role, or none. An owner's say over another member never depends on a quota."""
-    is_own = member.user_id == context.caller.user_id
+    is_own, grant = member.user_id == context.caller.user_id, groups.grant_of(session, member)
+    if grant and role and RANK[role] < RANK[grant.role]:
+        raise Conflict(f"{member.user.name} is {grant.role} through a group at the institute, and must leave it first.")
+    steps_down = groups.own_role(session, member) == "owner" and role != "owner"
     with quotas.handing_over(session, context.backend.settings, project, member.user_id) if is_own else nullcontext():
-        if role is None:
+        if grant:
+            grant.own_role, member.role = role, role or grant.role
+        elif role is None:
             project.members.remove(member)
         else:
             member.role = role
-        _require_owner(project)
+        if steps_down:
+            _require_owner(session, project)
 
 
-def _require_owner(project: Project) -> None:
-    owners = [member.user_id for member in project.members if member.role == "owner"]
+def _require_owner(session: Session, project: Project) -> None:
+    """An owner through a group does not count, since they may leave it at any time."""
+    owners = [member.user_id for member in project.members if groups.own_role(session, member) == "owner"]
     if project.owner.default_project_id == project.id and project.owner_id not in owners:
         raise Conflict(f"This is the default project of {project.owner.name}, who therefore stays an owner.")
+    if not owners and any(member.role == "owner" for member in project.members):
+        raise Conflict("A project needs an owner who is not one only through a group. Share it with one by name first.")
     if not owners:
         raise Conflict("A project needs an owner. Make another member an owner first.")
 

@@ -18,11 +18,16 @@ from morphomodes_platform.backend import Backend
 from morphomodes_platform.errors import Forbidden, Refusal, Unauthenticated, Unavailable
 from morphomodes_platform.http.shares import Lane, Turn
 from morphomodes_platform.idempotency import Once
+from morphomodes_platform.login.identities import accept_token
 
 CHECK_EVERY = 1.0
 """Seconds for which a request that lasts may go on without a new look at its key."""
 
-_bearer = HTTPBearer(auto_error=False, scheme_name="key", description="An API key, from `morphomodes users add`.")
+_bearer = HTTPBearer(
+    auto_error=False,
+    scheme_name="key",
+    description="An API key, from `morphomodes users add`. Or a JWT of the server's login provider, if it has one.",
+)
 
 
 @dataclass(frozen=True)
@@ -67,10 +72,14 @@ async def _reader(
 
 
 def _identify(request: Request, secret: str) -> Caller:
-    with request.app.state.backend.database.read() as session:
+    backend: Backend = request.app.state.backend
+    if backend.settings.oidc.issuer and not secret.startswith(accounts.KEY_PREFIX):
+        accept_token(backend.database, backend.settings.oidc, secret)
+    with backend.database.read() as session:
         key = accounts.authenticate(session, secret)
         user = key.owner
-        caller = Caller(user.id, key.id, user.default_project_id, user.admin, key.read_only, key.expires_at)
+        expires_at = None if accounts.is_login(key) else key.expires_at
+        caller = Caller(user.id, key.id, user.default_project_id, user.admin, key.read_only, expires_at)
     request.app.state.rate_limit.count(caller.user_id)
     return caller
 

@@ -39,14 +39,14 @@ _TAGS = {
 }
 _PROBLEMS = {
     "400": "The request cannot be parsed.",
-    "401": "The key is missing, unknown, expired or revoked.",
+    "401": "The key or token is missing, unknown, expired or revoked.",
     "403": "Your role, your key or your storage quota does not allow this.",
     "404": "It does not exist, or you may not see it.",
     "409": "Its present state does not allow this.",
     "413": "The body is too large.",
     "422": "A parameter is unknown, out of range, or does not fit the data.",
     "429": "Too many requests or queued jobs. `Retry-After` gives the seconds to wait.",
-    "503": "The database, the object store or the queue is down. Try again.",
+    "503": "The database, the object store, the queue or the login provider is down. Try again.",
 }
 
 
@@ -70,18 +70,22 @@ def document(services: Sequence[Service]) -> dict[str, Any]:
     for path, operations in schema["paths"].items():
         for operation in operations.values():
             if body := operation.get("requestBody", {}).get("content", {}).get("application/json"):
-                body["example"] = _example(schemas[body["schema"]["$ref"].rpartition("/")[2]])
+                body["example"] = _example(body["schema"], schemas)
             for status in _PROBLEMS if path.startswith("/v1/") else ["503"]:
                 operation["responses"][status] = {"description": _PROBLEMS[status], "content": content}
     return schema
 
 
-def _example(schema: dict[str, Any]) -> Any:
+def _example(schema: dict[str, Any], schemas: dict[str, Any]) -> Any:
     """The least that a request needs. The docs page would otherwise offer every field, filled with nonsense."""
     if given := schema.get("examples") or schema.get("enum"):
         return given[0]
+    if "$ref" in schema:
+        return _example(schemas[schema["$ref"].rpartition("/")[2]], schemas)
+    if "anyOf" in schema:
+        return _example(schema["anyOf"][0], schemas)
     if schema["type"] == "array":
-        return [_example(schema["items"])] * schema.get("minItems", 1)
+        return [_example(schema["items"], schemas)] * schema.get("minItems", 1)
     if schema["type"] == "object":
-        return {name: _example(schema["properties"][name]) for name in schema.get("required", ())}
+        return {name: _example(schema["properties"][name], schemas) for name in schema.get("required", ())}
     return 1

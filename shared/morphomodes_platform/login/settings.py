@@ -1,11 +1,13 @@
 """What an operator can set."""
 
+import json
 import re
 from ipaddress import ip_address
-from typing import Self
+from typing import Annotated, Self
 from urllib.parse import urlsplit
 
 from pydantic import BaseModel, ConfigDict, Field, SecretStr, field_validator, model_validator
+from pydantic_settings import NoDecode
 
 from morphomodes.client.responses import Role
 
@@ -25,7 +27,9 @@ class LoginSettings(BaseModel):
     name_claim: str = Field("preferred_username", description="The claim after which a new user is named.")
     groups_claim: str = Field("groups", description="The claim that lists groups. Dots lead into a nested one.")
     required_group: str = Field("", description="Only its members may log in. Default: all whom the provider knows.")
-    groups: dict[str, dict[str, Role]] = Field({}, description="For each group, its role in projects, by their ids.")
+    groups: Annotated[dict[str, dict[str, Role]], NoDecode] = Field(
+        {}, description="For each group, its role in projects, by their ids."
+    )
     session_hours: float = Field(12, gt=0, le=24 * 365, description="How long a login on the page lasts.")
 
     @field_validator("issuer", "redirect_uri")
@@ -41,6 +45,14 @@ class LoginSettings(BaseModel):
         if "openid" not in scopes.split():
             raise ValueError("it must be words with spaces between them, one of which is openid")
         return scopes
+
+    @field_validator("groups", mode="before")
+    @classmethod
+    def _is_json(cls, groups: object) -> object:
+        try:
+            return json.loads(groups) if isinstance(groups, str) else groups
+        except ValueError:
+            raise ValueError('it must be JSON, such as {"imaging": {"project-…": "editor"}}') from None
 
     @field_validator("groups")
     @classmethod

@@ -34,7 +34,7 @@ function refusal(status, text, key) {
     // A proxy answered in the server's place.
   }
   detail ??= status >= 502 ? AWAY : `The server refused this, with status ${status}. Tell an administrator.`;
-  if (status === 401 && key === remembered("key")) signOut(detail);
+  if (status === 401 && key && key === remembered("key")) signOut(detail);
   return new Problem(detail, status);
 }
 
@@ -49,7 +49,8 @@ export async function arriving(promise) {
 
 /** The response, with its body still to be read. */
 export async function request(method, path, { query, body, headers, signal, key = remembered("key") } = {}) {
-  const sent = { Authorization: `Bearer ${key}`, ...(body && { "Content-Type": "application/json" }), ...headers };
+  const proof = key && { Authorization: `Bearer ${key}` };
+  const sent = { ...proof, ...(body && { "Content-Type": "application/json" }), ...headers };
   const options = { method, headers: sent, body: body && JSON.stringify(body), signal };
   const response = await arriving(fetch(address(path, query), options));
   if (!response.ok) throw refusal(response.status, await arriving(response.text()), key);

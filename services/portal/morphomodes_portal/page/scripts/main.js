@@ -3,7 +3,8 @@
 import { account, mayEdit, refreshAccount } from "./account.js";
 import { Problem } from "./api.js";
 import { copyOf, focusHeading } from "./dom.js";
-import { showProblem, withdrawQuestion } from "./feedback.js";
+import { inWords, showProblem, withdrawQuestion } from "./feedback.js";
+import { returnFromProvider } from "./login.js";
 import { currentRoute, linkTo } from "./routes.js";
 import { remember, remembered, session } from "./session.js";
 import { datasetsView, runsView, studiesView } from "./views/collections.js";
@@ -82,4 +83,5 @@ session.addEventListener("signed-out", ({ detail }) => navigate(detail));
 for (const type of ["dragover", "drop"]) {
   addEventListener(type, (event) => event.dataTransfer.types.includes("Files") && event.preventDefault());
 }
-navigate();
+main.replaceChildren(copyOf("loading").root);
+returnFromProvider().catch(inWords).then(navigate);

@@ -3,8 +3,9 @@
 import { account, mayEdit } from "../account.js";
 import { focusHeading, partsOf } from "../dom.js";
 import { bytes } from "../format.js";
+import { endLogin } from "../login.js";
 import { linkTo } from "../routes.js";
-import { signOut } from "../session.js";
+import { remembered, signOut } from "../session.js";
 
 const TABS = ["new", "runs", "studies", "datasets", "sharing"];
 const header = partsOf(document.getElementById("masthead"));
@@ -13,7 +14,9 @@ const footer = partsOf(document.getElementById("footer"));
 header.skip.addEventListener("click", focusHeading);
 header.signOut.addEventListener("click", () => {
   history.pushState(null, "", "#/");
+  const key = remembered("key");
   signOut();
+  endLogin(key, account.me.key);
 });
 
 account.addEventListener("change", () => {
