@@ -48,7 +48,14 @@ Key = Annotated[
     ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
-Project = Annotated[str | None, typer.Option(metavar="ID", help="A project on the server. Default: your own.")]
+Project = Annotated[str | None, typer.Option(metavar="NAME", help="A project's name or id. Default: your own.")]
+Batch = Annotated[
+    bool,
+    typer.Option("--batch", help="Take each file by itself, and each embryo of a folder or row of a sample sheet."),
+]
+InPlace = Annotated[
+    bool, typer.Option("--in-place", help="Send only the path. The server reads the file where it lies, if it may.")
+]
 Tags = Annotated[list[str] | None, typer.Option("--tag", metavar="WORD", help="A word to find it by. Can be repeated.")]
 Metadata = Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="A named value. Can be repeated.")]
 Preset = Annotated[str | None, typer.Option(metavar="|".join(PRESETS), help=PRESET_HELP.replace("`", ""))]

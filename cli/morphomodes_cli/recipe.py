@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from morphomodes.core.errors import ParameterError
+from morphomodes.core.files import whole_file
 from morphomodes.core.folder import RECIPE
 from morphomodes.parameters.run import RunParameters, preset_options
 from morphomodes.pipeline.folder import FORMAT_VERSION
@@ -16,7 +17,7 @@ from morphomodes.pipeline.folder import FORMAT_VERSION
 @dataclass(frozen=True)
 class Recipe:
     parameters: RunParameters
-    files: Sequence[Path] = ()
+    files: Sequence[str] = ()
     """The inputs, if the recipe is that of an earlier run."""
 
 
@@ -29,7 +30,14 @@ def gather(file: Path | None, preset: str | None, flags: dict[str, Any]) -> Reci
         raise ParameterError(f"{file} is not a run's {RECIPE}, or is from a newer release. Check it, or upgrade.")
     written = {name.replace("-", "_"): value for name, value in content["parameters"].items()}
     chosen = preset_options(written.pop("preset", None)) | written | preset_options(preset) | flags
-    return Recipe(RunParameters.resolve(options=chosen), [Path(path) for path in content.get("files", ())])
+    return Recipe(RunParameters.resolve(options=chosen), list(map(str, content.get("files", ()))))
+
+
+def name_inputs(folder: Path, inputs: Sequence[str]) -> None:
+    """Put these in a run's recipe, where some are addresses and so were not written as paths."""
+    content = json.loads((folder / RECIPE).read_bytes()) | {"files": list(inputs)}
+    with whole_file(folder / RECIPE) as file:
+        file.write(f"{json.dumps(content, indent=2)}\n".encode())
 
 
 def _read(file: Path) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """Commands that work with a server, one step at a time."""
 
+import re
 import zipfile
+from collections import Counter
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -9,30 +11,41 @@ import typer
 
 from morphomodes.core.errors import ParameterError
 from morphomodes.core.files import check_new
-from morphomodes.parameters.run import ChainParameters, DatasetParameters
-from morphomodes.pipeline.payload import existing
 from morphomodes_cli import options as flags
 from morphomodes_cli import recipe, terminal
 from morphomodes_cli.options import DATASET_PANELS, RUN_PANELS, AsJson, Key, Server, connect, with_flags
-from morphomodes_cli.run import Batch
+from morphomodes_cli.orders import Order, folder_name, is_dataset, one_each
+from morphomodes_cli.outcomes import Outcome, attempt, naming, reported
+from morphomodes_cli.selection import for_each, only_id, refusals_of_one, tagged
+from morphomodes_cli.sending import Sender
 from morphomodes_cli.spelling import spelled
 
 if TYPE_CHECKING:
     from morphomodes.client import Accepted, Client, Item, Job
+    from morphomodes.client.deletions import Deletion
 
 Id = Annotated[str, typer.Argument(metavar="ID", help="The id of a run or any other item, or of its job.")]
+Ids = Annotated[
+    list[str] | None, typer.Argument(metavar="ID", help="The ids of runs or other items, or of their jobs.")
+]
+Tagged = Annotated[
+    list[str] | None, typer.Option("--tag", metavar="WORD", help="In place of ids: what has all of these tags.")
+]
+Within = Annotated[str | None, typer.Option(metavar="NAME", help="Only in the project with this name or id.")]
 Wait = Annotated[bool, typer.Option("--wait", help="Wait until the job has ended.")]
 
 
-def await_item(client: "Client", item: "str | Accepted") -> "Item":
+def await_item(client: "Client", item: "str | Accepted | Item") -> "Item":
     with terminal.progress() as progress:
         return client.wait(item, watch=terminal.watching(progress))
 
 
 @with_flags(DATASET_PANELS)
 def upload(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="Files, zips or folders.")],
+    files: Annotated[list[str], typer.Argument(metavar="FILE", help="Files, zips, folders or s3:// addresses.")],
     *,
+    batch: flags.Batch = False,
+    in_place: flags.InPlace = False,
     wait: Wait = False,
     preset: flags.Preset = None,
     parameter_file: flags.ParameterFile = None,
@@ -44,23 +57,34 @@ def upload(
     as_json: AsJson = False,
     options: dict[str, Any],
 ) -> None:
-    """Make a dataset of each file, and print their ids."""
-    chosen = DatasetParameters.part_of(recipe.gather(parameter_file, preset, options).parameters)
-    chosen |= flags.labels(project, tags, metadata)
-    with connect(server, key) as client:
+    """Make a dataset of each file, and print their ids. A bad file fails alone."""
+    chosen, labels = recipe.gather(parameter_file, preset, options).parameters, flags.labels(project, tags, metadata)
+    orders = one_each(files, chosen) if batch else [Order([each], chosen) for each in files]
+    outcomes: list[Outcome] = [{"inputs": order.inputs} for order in orders]
+    several = batch or len(files) > 1
+    with reported(outcomes, as_json=as_json), connect(server, key) as client:
+        sender = Sender(client, labels, [], in_place=in_place)
         with terminal.progress() as progress:
-            datasets = [client.upload(path, progress=progress, **chosen) for path in existing(files)]
-        for index, dataset in enumerate(datasets if wait else ()):
-            datasets[index] = dataset.model_copy(update={"job": await_item(client, dataset).job})
-            terminal.warn(datasets[index].job.warnings)
-    _say_ids(datasets, as_json)
+            for order, outcome in zip(orders, outcomes, strict=True):
+                with attempt(outcome, alone=several), sender.all_or_nothing():
+                    outcome |= sender.dataset(order, order.inputs[0], progress).model_dump(mode="json")
+                    if not (wait or as_json):
+                        terminal.say(outcome["id"])
+        for outcome in [each for each in outcomes if wait and "id" in each]:
+            with attempt(outcome, alone=several):
+                job = await_item(client, outcome["id"]).job
+                outcome["job"] = job.model_dump(mode="json")
+                terminal.warn(f"{outcome['inputs'][0]}: " * several + each for each in job.warnings)
+                if not as_json:
+                    terminal.say(outcome["id"])
 
 
 @with_flags(RUN_PANELS)
 def submit(
-    inputs: Annotated[list[str], typer.Argument(metavar="FILE_OR_ID", help="Files, or the ids of datasets.")],
+    inputs: Annotated[list[str], typer.Argument(metavar="FILE_OR_ID", help="Files, s3:// addresses or datasets' ids.")],
     *,
-    batch: Batch = False,
+    batch: flags.Batch = False,
+    in_place: flags.InPlace = False,
     preset: flags.Preset = None,
     parameter_file: flags.ParameterFile = None,
     server: Server = None,
@@ -73,22 +97,15 @@ def submit(
 ) -> None:
     """Start a run without waiting for it, and print its id."""
     chosen, labels = recipe.gather(parameter_file, preset, options).parameters, flags.labels(project, tags, metadata)
-    reading = chosen.model_dump(mode="json", include=set(DatasetParameters.model_fields), exclude_unset=True)
-    files = [each for each in inputs if Path(each).exists() or not each.startswith("dataset-")]
-    if files:
-        existing(list(map(Path, files)))
-    with connect(server, key) as client, terminal.progress() as progress:
-
-        def dataset(given: str) -> "str | Accepted":
-            if given in files:
-                return client.upload(given, progress=progress, **reading, **labels)
-            # Options for reading apply to a dataset too: its original is read again with them.
-            return client.reingest(given, **client.get(given).parameters | reading, **labels) if reading else given
-
-        datasets = [dataset(each) for each in inputs]
-        groups = [[each] for each in datasets] if batch else [datasets]
-        runs = [client.run(group, **ChainParameters.part_of(chosen), **labels) for group in groups]
-    _say_ids(runs, as_json)
+    orders = one_each(inputs, chosen) if batch else [Order(inputs, chosen)]
+    outcomes: list[Outcome] = [{"inputs": order.inputs} for order in orders]
+    with reported(outcomes, as_json=as_json), connect(server, key) as client, terminal.progress() as progress:
+        sender = Sender(client, labels, [], in_place=in_place)
+        for order, outcome in zip(orders, outcomes, strict=True):
+            with attempt(outcome, alone=batch, own=refusals_of_one(client) if is_dataset(order.inputs[0]) else ()):
+                outcome |= sender.run(order, progress).model_dump(mode="json")
+                if not as_json:
+                    terminal.say(outcome["id"])
 
 
 def list_items(
@@ -100,7 +117,7 @@ def list_items(
     limit: Annotated[int, typer.Option(min=1, help="The most to list.")] = 50,
     server: Server = None,
     key: Key = None,
-    project: Annotated[str | None, typer.Option(metavar="ID", help="Only in this project.")] = None,
+    project: Within = None,
     tags: flags.Tags = None,
     metadata: flags.Metadata = None,
     as_json: AsJson = False,
@@ -120,16 +137,40 @@ def list_items(
         terminal.say_table(("id", "state", "created", "name"), rows)
 
 
-def status(id: Id, wait: Wait = False, server: Server = None, key: Key = None, as_json: AsJson = False) -> None:
-    """Print a job's state. The exit code is 1 if it failed or was cancelled."""
+def status(
+    ids: Ids = None,
+    wait: Wait = False,
+    tags: Tagged = None,
+    project: Within = None,
+    server: Server = None,
+    key: Key = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print a job's state, or a row for each of several. The exit code is 1 if any failed or was cancelled."""
     from morphomodes.client import JobFailed
 
-    with connect(server, key) as client:
+    def job_of(item: "str | Item") -> "Job":
         try:
-            job = await_item(client, id).job if wait else client.job(id)
+            return await_item(client, item).job if wait else client.job(item)
         except JobFailed as failure:
-            job = failure.job
-    _say_job(job, as_json)
+            return failure.job
+
+    def show(item: "Item", _: object) -> Outcome:
+        job = job_of(item) if wait else item.job
+        outcome = _row(item, job, as_json)
+        terminal.warn(f"{item.name}: {each}" for each in job.warnings if not as_json)
+        if job.state in ("failed", "cancelled"):
+            failure = JobFailed(job)
+            terminal.error(naming(item.name, str(failure)))
+            outcome["error"] = {"code": failure.code, "detail": str(failure)}
+        return outcome
+
+    only = only_id(ids, tags, project)
+    with connect(server, key) as client:
+        if only is None:
+            for_each(client, ids or tagged(client, tags, project), show, as_json=as_json)
+            return
+        _say_job(job := job_of(only), as_json)
     raise typer.Exit(int(job.state in ("failed", "cancelled")))
 
 
@@ -147,10 +188,28 @@ def logs(
             terminal.say(line.model_dump_json(ensure_ascii=True) if as_json else text)
 
 
-def cancel(id: Id, server: Server = None, key: Key = None, as_json: AsJson = False) -> None:
-    """Stop a job. One that has ended stays as it is."""
+def cancel(
+    ids: Ids = None,
+    tags: Tagged = None,
+    project: Annotated[
+        str | None, typer.Option(metavar="NAME", help="With --tag: anyone's jobs in this project. Default: your own.")
+    ] = None,
+    server: Server = None,
+    key: Key = None,
+    as_json: AsJson = False,
+) -> None:
+    """Stop jobs. One that has ended stays as it is."""
+
+    def stop(item: "Item", _: object) -> Outcome:
+        return _row(item, client.cancel(item), as_json)
+
+    only = only_id(ids, tags, project)
     with connect(server, key) as client:
-        _say_job(client.cancel(id), as_json)
+        if only is None:
+            chosen = ids or tagged(client, tags, project, mine=not project)
+            for_each(client, chosen, stop, as_json=as_json)
+        else:
+            _say_job(client.cancel(only), as_json)
 
 
 def retry(id: Id, server: Server = None, key: Key = None, as_json: AsJson = False) -> None:
@@ -160,20 +219,41 @@ def retry(id: Id, server: Server = None, key: Key = None, as_json: AsJson = Fals
 
 
 def download(
-    id: Id,
+    ids: Ids = None,
+    *,
     out: Annotated[
         Path,
-        typer.Option(metavar="DIR", help="A folder. For a run or a study, a name ending in .zip gives its archive."),
+        typer.Option(metavar="DIR", help="A folder. For one run or study, a name ending in .zip gives its archive."),
     ],
+    tags: Tagged = None,
+    project: Within = None,
     server: Server = None,
     key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """Wait for an item, download its files, and print their paths."""
+    """Wait for an item, download its files, and print their paths. Of several, each gets a folder in --out."""
     from morphomodes_cli.results import fetch
 
+    names: dict[str, str] = {}
+
+    def collect(item: "Item", all_items: list["Item"]) -> Outcome:
+        names.update({} if names else _folder_names(all_items))
+        folder = out / names[item.id]
+        done = await_item(client, item)
+        paths = fetch(client, done, folder)
+        terminal.warn(f"{item.name}: {each}" for each in done.job.warnings)
+        if not as_json:
+            terminal.say_paths(paths, as_json=False)
+        return {"id": item.id, "name": item.name, "folder": str(folder), "files": list(map(str, paths))}
+
+    only = only_id(ids, tags, project)
+    if only is None and out.suffix == ".zip":
+        raise ParameterError("An archive holds one run or study. Give one id, or a folder as --out.")
     with connect(server, key) as client:
-        item = await_item(client, id)
+        if only is None:
+            for_each(client, ids or tagged(client, tags, project), collect, as_json=as_json)
+            return
+        item = await_item(client, only)
         if out.suffix != ".zip":
             paths = fetch(client, item, out)
         elif item.kind in ("run", "study"):
@@ -190,21 +270,71 @@ def download(
 
 
 def delete(
-    id: Id,
+    ids: Ids = None,
     cascade: Annotated[bool, typer.Option("--cascade", help="Delete the results that depend on it too.")] = False,
+    tags: Tagged = None,
+    older_than: Annotated[
+        float | None, typer.Option(metavar="DAYS", min=0, help="With --tag: only what is older than this.")
+    ] = None,
+    project: flags.Project = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="With --tag: only list what would be deleted.")] = False,
     server: Server = None,
     key: Key = None,
+    as_json: AsJson = False,
 ) -> None:
-    """Delete an item, and free its storage."""
+    """Delete items, or all with a tag in one project, and free their storage."""
+    from morphomodes.client import ServerError
+
+    def remove(item: "Item", _: object) -> Outcome:
+        try:
+            client.delete(item, cascade=cascade)
+        except ServerError as error:
+            if error.status != 404:  # else it has gone with another of these
+                raise
+        return {"id": item.id, "name": item.name, "state": "deleted"}
+
+    only = only_id(ids, tags, project)
+    if ids and (dry_run or older_than is not None):
+        raise ParameterError("--older-than and --dry-run go with --tag, and not with ids. Nothing was deleted.")
     with connect(server, key) as client:
-        client.delete(id, cascade=cascade)
+        if only is not None:
+            outcome = remove(client.get(only), None)
+            if as_json:
+                terminal.say_json(outcome)
+        elif ids:
+            for_each(client, ids, remove, as_json=as_json, newest_first=True)
+        else:
+            done = client.delete_matching(
+                project=project, tags=tags, older_than_days=older_than, cascade=cascade, dry_run=dry_run
+            )
+            _say_deletion(done, f"the project {project!r}" if project else "your own project", as_json)
 
 
-def _say_ids(started: list["Accepted"], as_json: bool) -> None:
+def _folder_names(items: list["Item"]) -> dict[str, str]:
+    """After their names, without a file's suffix, and with the id where names repeat."""
+    stems = {item.id: folder_name(re.sub(r"(?<=.)(\.[A-Za-z]\w{1,7})?(\.gz)?$", "", item.name)) for item in items}
+    counts = Counter(map(str.casefold, stems.values()))
+    return {id_: stem if counts[stem.casefold()] == 1 else f"{stem}-{folder_name(id_)}" for id_, stem in stems.items()}
+
+
+def _row(item: "Item", job: "Job", as_json: bool) -> Outcome:
+    if not as_json:
+        terminal.say_row((item.id, job.state, item.name))
+    return {"id": item.id, "name": item.name, "state": job.state, "job": job.model_dump(mode="json")}
+
+
+def _say_deletion(done: "Deletion", place: str, as_json: bool) -> None:
+    from pydantic import ByteSize
+
     if as_json:
-        terminal.say_json([each.model_dump(mode="json") for each in started])
-    else:
-        terminal.say("\n".join(each.id for each in started))
+        terminal.say_json(done.model_dump(mode="json"))
+    elif done.deleted:
+        terminal.say_table(("id", "name"), [(each.id, each.name) for each in done.deleted])
+    for each in done.kept:
+        terminal.note(f"Kept {each.id} ({each.name}): {each.reason}")
+    verb, size = "Would delete" if done.dry_run else "Deleted", ByteSize(done.freed_bytes).human_readable(True, " ")
+    terminal.note(f"{verb} {len(done.deleted)} in {place}, which frees {size}.")
+    raise typer.Exit(int(bool(done.kept) and not done.dry_run))
 
 
 def _say_job(job: "Job", as_json: bool) -> None:

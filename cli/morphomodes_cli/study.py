@@ -1,6 +1,8 @@
 """`study` compares the groups of a sample sheet, and `stage` places a new embryo in its atlas."""
 
 import json
+import tempfile
+from functools import partial
 from math import floor, log10
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,18 +10,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import morphomodes as mm
-from morphomodes.core.errors import DataError, FormatError
+from morphomodes.core.errors import DataError, LimitError, MorphomodesError
 from morphomodes.core.folder import SUMMARY
 from morphomodes.core.progress import Progress, part
 from morphomodes.parameters.coarsening import CoarsenParameters
-from morphomodes.parameters.run import DatasetParameters
+from morphomodes.parameters.run import DatasetParameters, RunParameters
 from morphomodes.parameters.study import ComparisonParameters, StudyParameters
 from morphomodes.pipeline.payload import existing
 from morphomodes.pipeline.plan import ATLAS
 from morphomodes_cli import options as flags
 from morphomodes_cli import recipe, terminal
 from morphomodes_cli.options import DATASET_PANELS, with_flags
+from morphomodes_cli.orders import Order, folder_name, is_address
+from morphomodes_cli.outcomes import concerns_all
 from morphomodes_cli.run import local_settings
+from morphomodes_cli.sending import Sender
 
 if TYPE_CHECKING:
     from morphomodes.client import Client
@@ -75,18 +80,33 @@ def _on_server(
     from morphomodes_cli.results import cancelled_if_interrupted, fetch
 
     samples, inputs, warnings = prepare(sheet, out)
-    if absent := [each.file for each in samples if not each.file.exists() or not each.file.stat().st_size]:
-        raise FormatError(f"{absent[0]} is missing or empty, so it cannot be sent. Mend its row, or remove it.")
     with cancelled_if_interrupted(client) as started:
-        for done, sample in enumerate(samples):
-            share = part(progress, _UPLOAD_SHARE * done / len(samples), _UPLOAD_SHARE * (done + 1) / len(samples))
-            reading = DatasetParameters.part_of(StudyParameters.resolve(chosen, sample.options))
-            started.append(client.upload(sample.file, progress=share, **reading, **labels))
-        later = CoarsenParameters.part_of(chosen) | ComparisonParameters.part_of(chosen)
-        started.append(client.study(started, [each.label for each in samples], **later, **labels))
+        sender = Sender(client, labels, started)
+        with sender.all_or_nothing():
+            for done, sample in enumerate(samples):
+                share = part(progress, _UPLOAD_SHARE * done / len(samples), _UPLOAD_SHARE * (done + 1) / len(samples))
+                given = sample.given if is_address(sample.given) else str(sample.file.absolute())
+                reading = RunParameters.resolve(DatasetParameters.resolve(chosen, sample.options))
+                try:
+                    sender.dataset(Order([given], reading), given, share)
+                except MorphomodesError as error:
+                    if concerns_all(error) or isinstance(error, LimitError):  # a full quota must not thin a study
+                        raise
+                    warnings.append(str(error))
+                    _stand_in(sender, sample.file.name)
+            later = CoarsenParameters.part_of(chosen) | ComparisonParameters.part_of(chosen) | sender.labels
+            sender.make(partial(client.study, list(started), [each.label for each in samples], **later))
         item = client.wait(started[-1], watch=terminal.watching(part(progress, _UPLOAD_SHARE, 1)))
         fetch(client, item, out, inputs)
     return warnings
+
+
+def _stand_in(sender: Sender, name: str) -> None:
+    """A dataset that fails. So the report names the embryo, and the others keep their numbers and their reference."""
+    title = f"{folder_name(name)} (not sent, so an empty file stands for it)"
+    with tempfile.TemporaryDirectory(prefix="morphomodes-") as scratch:
+        (file := Path(scratch, "empty")).write_text("\n")
+        sender.make(partial(sender.client.upload, file, name=title, **sender.labels))
 
 
 @with_flags(DATASET_PANELS)

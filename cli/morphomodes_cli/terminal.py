@@ -2,18 +2,26 @@
 
 import json
 import logging
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from morphomodes.core.errors import MorphomodesError
 from morphomodes.core.progress import Progress
 from morphomodes_cli.spelling import spelled, spelled_within
 
 if TYPE_CHECKING:
     from morphomodes.client import Job
     from morphomodes.report.findings import Finding
+
+SERVER_CODES = (
+    *("unreachable", "not-morphomodes", "unavailable", "unauthenticated", "forbidden"),
+    *("rate-limit", "job-quota", "storage-quota"),
+)
+_USAGE_CODES = ("invalid-parameter", "invalid-request")
 
 
 def plain(text: object) -> str:
@@ -46,6 +54,18 @@ def error(detail: str) -> None:
     note(f"Error: {spelled(detail)}")
 
 
+def in_words(failure: BaseException) -> tuple[str, str]:
+    """The code and the detail of an error of ours, or of the system's."""
+    if isinstance(failure, MorphomodesError) or not isinstance(failure, OSError):
+        return getattr(failure, "code", "error"), str(failure)
+    place = f"{os.fsdecode(failure.filename)}: " if failure.filename else ""
+    return "system", f"{place}{failure.strerror or failure}. Check the path, its permissions and the free space."
+
+
+def exit_code(code: str) -> int:
+    return 2 if code in _USAGE_CODES else 3 if code in SERVER_CODES else 1
+
+
 def fail(code: str, detail: str) -> None:
     error(detail)
     if "--json" in sys.argv[1:]:
@@ -72,6 +92,11 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         lines = [["  ".join(map(str.ljust, line, widths)).rstrip()] for line in lines]
     for line in lines:
         print("\t".join(line))
+
+
+def say_row(cells: Sequence[object]) -> None:
+    """One row of a table that is still growing."""
+    print("\t".join(plain(cell).replace("\n", " ") for cell in cells), flush=True)
 
 
 def watching(progress: Progress) -> Callable[["Job"], None]:
@@ -115,7 +140,9 @@ def progress() -> Iterator[Progress]:
         bars.TimeElapsedColumn(),
         stage_column,
     )
-    with bars.Progress(*columns, console=console.Console(stderr=True), transient=True) as bar:
+    shown = console.Console(stderr=True, soft_wrap=True)
+    # Results that are printed meanwhile go above the bar, unless a script is reading them.
+    with bars.Progress(*columns, console=shown, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
         task = bar.add_task("starting", total=1)
         # Never quite complete, or the clock would stop between the upload and the work.
         yield lambda stage, fraction: bar.update(task, description=plain(stage), completed=min(fraction, 0.999))

@@ -1,42 +1,20 @@
 """The Python client, against the real server and through a relay that misbehaves."""
 
 import json
-import threading
 from contextlib import contextmanager
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
 import morphomodes as mm
 from morphomodes.client import Client, JobFailed, ServerError, Unreachable
+from tests.support import relay as relays
 from tests.support.site import QUICK, small_embryo
 
 
 @contextmanager
 def relay(user, tamper):
-    """Passes requests on to the server. `tamper` changes each answer, or returns None to drop the connection."""
-
-    class Handler(BaseHTTPRequestHandler):
-        def pass_on(self):
-            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
-            answer = user.request(self.command, self.path, content=body, headers=dict(self.headers))
-            if changed := tamper(self.command, self.path, answer):
-                self.send_response(changed[0])
-                for name in {"etag", "content-type"} & set(answer.headers):
-                    self.send_header(name, answer.headers[name])
-                self.end_headers()
-                self.wfile.write(changed[1])
-
-        do_GET = do_POST = do_DELETE = pass_on
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        with Client(f"http://127.0.0.1:{server.server_port}", user.key, patience=3) as client:
-            yield client
-        server.shutdown()
+    with relays.relay(user, tamper) as address, Client(address, user.key, patience=3) as client:
+        yield client
 
 
 def test_the_client_returns_the_librarys_own_objects(user, embryo):

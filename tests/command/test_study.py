@@ -86,15 +86,15 @@ def test_embryos_are_reused_and_an_edited_result_is_not_replaced(folder, tmp_pat
     assert (out / "tests.csv").read_text() == "mine"
 
 
-def test_a_server_gives_the_same_tables(folder, user, tmp_path):
-    sheet = write_sheet(folder / "three.csv", [ROWS[0], ROWS[1], ROWS[4]])
-    morphomodes("study", sheet, "--out", tmp_path / "there", **user.variables)
+def test_a_server_gives_the_same_tables_and_leaves_out_a_missing_file_too(folder, user, tmp_path):
+    sheet = write_sheet(folder / "three.csv", ["gone.csv,wild", ROWS[4], ROWS[0], ROWS[1]])
+    assert "There is no file" in morphomodes("study", sheet, "--out", tmp_path / "there", **user.variables).stderr
     mm.study(sheet, out=shutil.copytree(folder / "out", tmp_path / "here"))
-    assert_frame_equal(*(pl.read_csv(tmp_path / each / "tests.csv") for each in ("here", "there")), abs_tol=1e-6)
+    for table in ("tests.csv", "embryos.csv"):
+        assert_frame_equal(*(pl.read_csv(tmp_path / each / table) for each in ("here", "there")), abs_tol=1e-6)
+    assert "'gone' was left out. gone.csv (not sent" in (tmp_path / "there/summary.json").read_text()
     [listed] = morphomodes("list", "studies", **user.variables).stdout.splitlines()
     morphomodes("download", listed.split()[0], "--out", tmp_path / "study.zip", **user.variables)
-    missing = write_sheet(folder / "missing.csv", [ROWS[0], "gone.csv,other"])
-    assert "gone.csv" in morphomodes("study", missing, "--out", tmp_path / "no", status=1, **user.variables).stderr
 
 
 def test_a_new_embryo_is_staged(folder, tmp_path):

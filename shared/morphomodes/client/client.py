@@ -1,7 +1,9 @@
 """The client's methods: start work, follow it, and fetch its results as the library's own objects."""
 
+import difflib
 import io
 import os
+import re
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -14,8 +16,9 @@ from pydantic import ValidationError
 from pydantic_core import to_jsonable_python
 
 import morphomodes as mm
+from morphomodes.client.deletions import Deletion
 from morphomodes.client.errors import JobFailed, ServerError, Unreachable
-from morphomodes.client.responses import COLLECTIONS, Accepted, Account, Answer, Item, Job, Log, LogLine, Page
+from morphomodes.client.responses import COLLECTIONS, Accepted, Account, Answer, Item, Job, Log, LogLine, Page, Project
 from morphomodes.client.transport import Transport
 from morphomodes.core.errors import LimitError, ParameterError
 from morphomodes.core.progress import Progress, silent
@@ -33,6 +36,7 @@ Reference = str | Accepted | Item | Job
 _Answer = TypeVar("_Answer", bound=Answer)
 _Loaded = TypeVar("_Loaded")
 _FilePath = str | os.PathLike[str]
+_PROJECT_ID = re.compile(r"project-[0-9a-f]{24}")
 
 
 class Client:
@@ -40,6 +44,7 @@ class Client:
 
     A call that starts work returns at once, and its result can be the input of the next. Its `options` are the
     parameters of the library function of the same name, and `name`, `project`, `tags`, `metadata` and `preset`.
+    A `project` is given by its id or its name.
     A failing network or a busy server is tried again for `patience` seconds, and nothing is ever made twice.
     With the option `idempotency_key`, that holds also for a program that is started again.
     """
@@ -66,6 +71,28 @@ class Client:
         """Who you are, what you have used, and what you may use."""
         return _read(Account, self._transport.call("GET", "/v1/me"))
 
+    def project_id(self, project: str | None = None) -> str:
+        """The id of one of your projects, from its exact name or its id. Default: your own."""
+        given = self.account().default_project if project is None else project
+        if _PROJECT_ID.fullmatch(given):
+            return _read(Project, self._transport.call("GET", f"/v1/projects/{given}")).id
+        yours = list(self._pages(Page[Project], "/v1/projects", {"limit": 500}))
+        named = [each for each in yours if each.name == given]
+        if not named:
+            names = sorted({each.name for each in yours})
+            close = difflib.get_close_matches(given, names, 10, cutoff=0)
+            listed = ", ".join(map(repr, close)) + " and more" * (len(names) > len(close))
+            raise ServerError(
+                404,
+                "not-found",
+                f"You have no project {given[:80]!r}. Choose from {listed}, or ask its owner to share it.",
+            )
+        if len(named) > 1:
+            owners = [", ".join(member.user for member in each.members if member.role == "owner") for each in named]
+            listed = ", ".join(f"{each.id} (of {owner})" for each, owner in zip(named, owners, strict=True))
+            raise ParameterError(f"{len(named)} of your projects are called {given!r}. Give the id of one: {listed}.")
+        return named[0].id
+
     # Starting work
 
     def upload(self, path: _FilePath, *, progress: Progress = silent, **options: Any) -> Accepted:
@@ -78,7 +105,7 @@ class Client:
 
     def reingest(self, source: Reference, **options: Any) -> Accepted:
         """Make another dataset of the file that a dataset or inspection holds, with other options."""
-        headers, query = _once(options), _as_query(options) | {"source": self._id(source)}
+        headers, query = _once(options), _as_query(self._placed(options)) | {"source": self._id(source)}
         return _read(Accepted, self._transport.call("POST", "/v1/datasets", query, headers=headers))
 
     def inspect(self, path: _FilePath, *, progress: Progress = silent, **options: Any) -> Accepted:
@@ -131,7 +158,7 @@ class Client:
     def start(self, route: str, /, **fields: Any) -> Accepted:
         """Any other call that starts work, by its path under /v1: `start("analyses/defects", modes=modes)`."""
         headers = _once(fields)
-        body = {name: self._plain(value) for name, value in fields.items()}
+        body = {name: self._plain(value) for name, value in self._placed(fields).items()}
         return _read(Accepted, self._transport.call("POST", f"/v1/{route}", json=body, headers=headers))
 
     # Following it
@@ -143,13 +170,7 @@ class Client:
         """Items of a kind, newest first, by `project`, `state`, `name`, `tags` and `metadata`."""
         if kind not in COLLECTIONS:
             raise ParameterError(f"There is no kind {kind!r}. Choose from: {', '.join(COLLECTIONS)}.")
-        query = _as_query(filters)
-        while True:
-            page = _read(Page[Item], self._transport.call("GET", f"/v1/{COLLECTIONS[kind]}", query))
-            yield from page.items
-            if page.next is None:
-                return
-            query["cursor"] = page.next
+        yield from self._pages(Page[Item], f"/v1/{COLLECTIONS[kind]}", _as_query(self._placed(filters)))
 
     def job(self, item: Reference, wait: float = 0) -> Job:
         """The job as it stands, or as soon as it ends within `wait` seconds."""
@@ -199,6 +220,15 @@ class Client:
         except ServerError as error:
             if error.status != 404:  # it was there a moment ago, so an earlier try has worked
                 raise
+
+    def delete_matching(self, *, project: str | None = None, dry_run: bool = False, **filters: Any) -> Deletion:
+        """Delete in one project, by default your own, by `tags`, `older_than_days` and `kinds`, perhaps with `cascade`.
+
+        What other results depend on is `kept`. With `dry_run`, the answer is the same and nothing is deleted.
+        """
+        path, headers = f"/v1/projects/{self.project_id(project)}/deletions", _once(filters)
+        body = {name: self._plain(value) for name, value in filters.items() if value is not None}
+        return _read(Deletion, self._transport.call("POST", path, json=body | {"dry_run": dry_run}, headers=headers))
 
     # Fetching results. Each of these waits for the job first, and the loaders take a run too.
 
@@ -278,10 +308,24 @@ class Client:
                     "Compress it, delete some data, or ask an administrator for more."
                 )
             headers = _once(options) | {"Content-Length": str(file.size), "Content-Type": "application/octet-stream"}
-            query = _as_query(options) | {"filename": file.name, "sha256": file.sha256()}
+            query = _as_query(self._placed(options)) | {"filename": file.name, "sha256": file.sha256()}
             return _read(
                 Accepted, self._transport.call("POST", route, query, None, lambda: file.chunks(progress), headers)
             )
+
+    def _pages(self, model: type[Page[_Answer]], path: str, query: dict[str, Any]) -> Iterator[_Answer]:
+        while True:
+            page = _read(model, self._transport.call("GET", path, query))
+            yield from page.items
+            if page.next is None:
+                return
+            query["cursor"] = page.next
+
+    def _placed(self, options: dict[str, Any]) -> dict[str, Any]:
+        """With the project's id for its name."""
+        given = options.get("project")
+        is_name = isinstance(given, str) and given and not _PROJECT_ID.fullmatch(given)
+        return options | {"project": self.project_id(given)} if is_name else options
 
     def _plain(self, value: Any) -> Any:
         if isinstance(value, Accepted | Item | Job):

@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from morphomodes.core.errors import FormatError, ParameterError
@@ -18,7 +19,7 @@ class Payload:
     path: Path
     name: str
 
-    @property
+    @cached_property
     def size(self) -> int:
         return self.path.stat().st_size
 
@@ -28,9 +29,11 @@ class Payload:
     def chunks(self, progress: Progress) -> Iterator[bytes]:
         size = self.size
         with self.path.open("rb") as file:
-            while chunk := file.read(2**20):
+            while (chunk := file.read(2**20)) and file.tell() <= size:
                 yield chunk
                 progress(f"loading {self.name}", file.tell() / size)
+            if file.tell() != size:
+                raise FormatError(f"{self.name} changed while it was sent. Send it again once it is complete.")
 
 
 def existing(paths: Sequence[Path]) -> list[Path]:
@@ -42,15 +45,33 @@ def existing(paths: Sequence[Path]) -> list[Path]:
     return list(paths)
 
 
+def check_content(path: Path) -> None:
+    """Refuse a file or folder that is missing, unreadable or empty. A pipe can be read only once, and passes."""
+    with _reading(path):
+        if existing([path])[0].is_dir():
+            empty = not any(path.iterdir())
+        elif empty := path.is_file():
+            with path.open("rb") as file:
+                empty = not file.read(1)
+    if empty:
+        raise FormatError(f"{path} is empty. Export the tracks again.")
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise FormatError(f"{path} cannot be read ({error.strerror}). Check its permissions.") from None
+
+
 @contextmanager
 def payload(path: Path) -> Iterator[Payload]:
     """A folder is zipped and a pipe is saved, because an upload that is tried again must be read again."""
     name = "".join(char if char.isprintable() and char != "\\" else "_" for char in path.absolute().name[:200])
     with tempfile.TemporaryDirectory(prefix="morphomodes-upload-") as folder:
-        try:
+        with _reading(path):
             file = _as_file(existing([path])[0], Path(folder, "upload"))
-        except OSError as error:
-            raise FormatError(f"{path} cannot be read ({error.strerror}). Check its permissions.") from None
         yield Payload(file, name or "upload")
 
 
