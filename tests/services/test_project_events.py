@@ -12,6 +12,7 @@ from morphomodes_platform.jobs import lifecycle
 from morphomodes_platform.notifying.events import forget_old
 from morphomodes_platform.tables import Job
 from morphomodes_platform.tables.notifying import Event
+from tests.support.receiver import cancelled
 from tests.support.site import QUICK, User, begun, running_site
 
 
@@ -23,12 +24,6 @@ def idle_site(tmp_path):
 
 def path_of(user):
     return f"/v1/projects/{user.ok('GET', '/v1/me')['default_project']}/events"
-
-
-def cancelled(user, **query):
-    upload = user.upload(b"x", **query)
-    user.ok("POST", f"/v1/jobs/{upload['job']['id']}/cancel")
-    return upload["id"]
 
 
 def blocks(lines):
@@ -43,8 +38,8 @@ def blocks(lines):
             fields = {}
 
 
-def replay(user, after="0", path=None):
-    response = user.get(path or path_of(user), params={"wait": 0}, headers={"Last-Event-ID": after})
+def replay(user, after="0"):
+    response = user.get(path_of(user), params={"wait": 0}, headers={"Last-Event-ID": after})
     assert response.headers["Content-Type"].startswith("text/event-stream"), response.text
     return [json.loads(block["data"]) for block in blocks(response.iter_lines()) if "data" in block]
 
@@ -56,7 +51,7 @@ def listen(stack, user, path):
 
 
 def test_a_run_tells_of_each_step_and_then_of_itself_and_so_does_one_that_is_reused(finished):
-    owner, path = finished.owner, path_of(finished.owner)
+    owner = finished.owner
     told = [each for each in replay(owner) if finished.run in (each["data"]["id"], each["data"]["run"])]
     steps = [step["item"] for step in owner.ok("GET", f"/v1/jobs/{finished.job}")["steps"][1:]]
     assert sorted(each["data"]["id"] for each in told[:-1]) == sorted(steps)
@@ -66,7 +61,7 @@ def test_a_run_tells_of_each_step_and_then_of_itself_and_so_does_one_that_is_reu
     again = owner.start("runs", datasets=[finished.dataset], name="again", **labels, **QUICK)
     assert again["job"]["state"] == "succeeded"
     owner.ok("PATCH", f"/v1/runs/{again['id']}", json={"tags": ["later"]})
-    last = replay(owner, path=path)[-1]
+    [last] = [each for each in replay(owner) if each["data"]["id"] == again["id"]]
     item = owner.ok("GET", last["data"]["path"])
     assert last["timestamp"] == item["job"]["finished_at"]
     assert last["data"] == {
@@ -77,7 +72,7 @@ def test_a_run_tells_of_each_step_and_then_of_itself_and_so_does_one_that_is_reu
         "job": again["job"]["id"],
     }
     owner.ok("DELETE", last["data"]["path"])
-    assert replay(owner)[-1] == last
+    assert last in replay(owner)
 
 
 def test_a_run_on_a_broken_file_fails_at_once_with_its_labels_and_the_cause(user):

@@ -83,3 +83,10 @@ def receiving(answer=lambda call: 204, tls=None):
         finally:
             receiver.closing.set()
             receiver.shutdown()
+
+
+def cancelled(user, **query):
+    """Cause one event on a site without workers, and return the id of its item."""
+    upload = user.upload(b"x", **query)
+    user.ok("POST", f"/v1/jobs/{upload['job']['id']}/cancel")
+    return upload["id"]

@@ -24,7 +24,7 @@ from morphomodes.core.version import __version__
 from morphomodes_platform.notifying.addresses import Address
 from morphomodes_platform.notifying.settings import WebhookSettings
 
-_LONGEST_REST = 86_400  # seconds
+_LONGEST_REST = 6 * 3600  # seconds
 _CAUSES: dict[type[Exception], str] = {
     exceptions.NameResolutionError: "The host's name was not found. Check its spelling.",
     exceptions.NewConnectionError: "No connection could be made. Check that the receiver runs, and can be reached.",
