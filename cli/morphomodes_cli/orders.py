@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from morphomodes.core.errors import FormatError
+from morphomodes.core.errors import FormatError, MorphomodesError
 from morphomodes.parameters.flow import BodyAxes
 from morphomodes.parameters.reading import ReadParameters
 from morphomodes.parameters.run import RunParameters
@@ -54,6 +54,10 @@ def one_each(inputs: Sequence[str], chosen: RunParameters, out: Path | None = No
         except OSError as error:
             problem = f"{given} cannot be read ({error.strerror}). Check the path and its permissions."
             orders.append(Order([given], chosen, problem=problem))
+        except MorphomodesError as error:
+            if len(inputs) == 1:
+                raise
+            orders.append(Order([given], chosen, problem=str(error)))
     return orders
 
 

@@ -37,7 +37,8 @@ class Sender:
     ) -> None:
         _check_labels(labels.get("tags", []), labels.get("metadata", {}))
         self.client, self.started, self.in_place = client, started, in_place
-        self.labels = labels | ({"project": client.project_id(labels["project"])} if labels.get("project") else {})
+        project = labels.get("project")
+        self.labels: dict[str, Any] = labels | {"project": None if project is None else client.project_id(project)}
         self._interrupted = threading.Event()
 
     def run(self, order: Order, progress: Progress) -> "Accepted":

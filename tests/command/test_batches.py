@@ -20,10 +20,13 @@ from morphomodes.client import ServerError
 from morphomodes.parameters.run import RunParameters
 from morphomodes.pipeline.payload import payload
 from morphomodes_cli import main
+from morphomodes_cli.embedded import WORKING
 from morphomodes_cli.orders import Order, folder_name
 from morphomodes_cli.sending import Sender
+from morphomodes_platform.settings import Settings
+from morphomodes_platform.storage.s3 import S3Store
 from tests.support.relay import relay
-from tests.support.site import COMMAND, environment, morphomodes, running_site, small_embryo
+from tests.support.site import COMMAND, environment, morphomodes, running_site, site_with_roots, small_embryo
 
 QUICK = ("--until", "modes", "--l-max", "2", "--no-report-figures")
 
@@ -78,12 +81,12 @@ def refusal(status, code):
 
 
 def test_a_bad_file_fails_alone_by_name_and_the_others_start(me, ten):
-    done = morphomodes("submit", *ten, "gone.csv", "--batch", status=1, **me.variables)
+    done = call(me, "submit", *ten, "gone.csv", "--batch", status=1)
     good = [f"e{number}.csv" for number in range(10) if number != 3]
-    assert done.stdout.split() == listed(me, "runs", "id")
+    assert done.lines == listed(me, "runs", "id")
     assert listed(me, "runs") == listed(me, "datasets") == good
-    assert "Error: ten/e3.csv is empty" in done.stderr
-    assert done.stderr.endswith("Failed, 2 of 11: ten/e3.csv, gone.csv\n")
+    assert "Error: ten/e3.csv is empty" in done.err
+    assert done.err.endswith("Failed, 2 of 11: ten/e3.csv, gone.csv\n")
 
 
 def test_json_says_which_file_of_a_folder_gave_which_run_or_error(me, ten, tmp_path):
@@ -317,6 +320,30 @@ def test_a_local_batch_takes_a_folder_that_holds_its_results_and_a_sheet(tmp_pat
     assert done.stdout.splitlines() == [str(tmp_path / f"ten/out/{name}/report.html") for name in ("e0", "slow_1")]
     assert mm.Modes.load(tmp_path / "ten/out/slow_1/modes.npz").times[1] == 5
     assert done.stderr.endswith("Failed, 2 of 4: ten/e3.csv, gone.csv\n")
+
+
+def test_in_place_sends_paths_and_one_outside_the_roots_fails_alone(ten, embryo, tmp_path):
+    with site_with_roots(tmp_path / "data", [tmp_path / "ten"], []) as (site, user):
+        done = call(user, "submit", embryo.name, "ten", "--in-place", "--batch", "--json", status=1)
+        assert [index for index, each in enumerate(done.json) if "error" in each] == [0]
+        assert done.json[0]["error"]["code"] == "outside-roots"
+        call(user, "upload", "ten/../ten/e0.csv", "--in-place")
+        addresses = [files[0]["address"] for files in listed(user, "datasets", "files")]
+        assert addresses == [str(tmp_path / name) for name in (*ten, ten[0])]
+        assert site.backend.store.keys("uploads/") == []
+
+
+def test_a_run_of_an_address_records_it_and_a_sheet_may_list_addresses(servers, tmp_path):
+    theirs = servers.settings()
+    (bucket := S3Store(Settings(**theirs))).prepare()
+    bucket.write("lab/e.csv", [small_embryo()])
+    top, keys = f"s3://{theirs['s3_bucket']}/lab", ("s3_endpoint", "s3_access_key", "s3_secret_key")
+    (tmp_path / "sheet.csv").write_text(f"file\n{top}/gone.csv\n{top}/e.csv\n")
+    with site_with_roots(tmp_path / "data", [top], WORKING, imports={key: theirs[key] for key in keys}) as (_, user):
+        call(user, "run", f"{top}/e.csv", "--out", "first", *QUICK)
+        call(user, "run", "--parameters", "first/parameters.json", "--out", "second")
+        assert json.loads((tmp_path / "second/parameters.json").read_text())["files"] == [f"{top}/e.csv"]
+        assert len(call(user, "submit", "sheet.csv", "--batch", *QUICK, status=1).lines) == 1
 
 
 def test_an_address_needs_a_server():

@@ -130,7 +130,7 @@ def _join(stamps: tuple[_Stamp, ...], chosen: ReadParameters) -> bool:
     from morphomodes.reading.discovery import find_source
     from morphomodes.reading.unpacking import unpack
 
-    reading, files = Reading(chosen, Limits(), silent), {}
+    reading, files = Reading(chosen, Limits(), silent), dict[str, Path]()
     try:
         with unless_damaged("folder"), tempfile.TemporaryDirectory(prefix="morphomodes-") as scratch:
             for number, (path, *_) in enumerate(stamps):

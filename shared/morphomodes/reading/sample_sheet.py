@@ -64,8 +64,7 @@ def is_sample_sheet(path: Path, parameters: ReadParameters) -> bool:
         header = next(row for row in islice(_rows(path, _reading()), _HEADER_WITHIN) if "file" in _keys(row))
     except (StopIteration, MorphomodesError, OSError):
         return False
-    lists_files = "group" in _keys(header) or "file" in map(str.lower, header)
-    return lists_files and not {"x", "y"} <= evident_roles(list(map(Column.named, header)), parameters)
+    return not {"x", "y"} <= evident_roles(list(map(Column.named, header)), parameters)
 
 
 def read_sample_sheet(path: Path, *, grouped: bool = True) -> SampleSheet:
