@@ -44,9 +44,13 @@ function showMembers(view, project) {
   const needed = (role) => project.id === account.me.default_project || (role === "owner" && owners.length === 1);
 
   async function remove(user) {
-    await call("DELETE", memberPath(project, user));
-    announce(`Removed ${user}.`);
-    showMembers(view, await call("GET", `v1/projects/${project.id}`));
+    try {
+      await call("DELETE", memberPath(project, user));
+      announce(`Removed ${user}.`);
+    } finally {
+      // A member through a group stays, perhaps with a lower role.
+      showMembers(view, await call("GET", `v1/projects/${project.id}`));
+    }
   }
 
   async function leave(user) {
