@@ -301,6 +301,7 @@ def test_a_webhook_is_refused_by_cause_unless_its_address_is_plain_and_listed(al
         for url in (unlisted.url, f"http://{other}/{listed}", f"http://{other}#@{listed}", f"http://{other}?@{listed}"):
             assert re.match(f"403 .* add {other} to MORPHOMODES_WEBHOOKS__HOSTS", refusal(user, url=url))
         malformed = [f"http://{listed}@{other}", f"http://{other}\\@{listed}", f"http://me:word@{listed}", listed, ""]
+        malformed += [f"{receiver.url}\0"]
         for url in [*malformed, f"ftp://{listed}", f"{receiver.url}\r\nX: y", f"http://{listed}0000", "http://"]:
             assert re.match("422 .*must look like https://host", refusal(user, url=url))
         assert re.match("422 .*succeeded, failed", refusal(user, url=receiver.url, events=["run.finished"]))

@@ -28,7 +28,7 @@ class Address:
         with suppress(ValueError):
             parts = parse_url(url)
             scheme, host = parts.scheme or "", parts.host or ""
-            is_plain = parts.auth is None and parts.port != 0 and not re.search(r"[\s\\]", url)
+            is_plain = parts.auth is None and parts.port != 0 and not re.search(r"[\s\\\x00-\x1f]", url)
             if is_plain and scheme in _PORTS and re.fullmatch(_HOST, host):
                 return cls(scheme, host, parts.port or _PORTS[scheme], parts.request_uri)
         raise ValueError("it must look like https://host:port/path, with no user, password, space or backslash")
