@@ -44,3 +44,7 @@ def _times(cells: mm.Cells, arrays: dict[str, np.ndarray]) -> Iterator[str]:
         loading = side_by_side(partial(mm.Cells.load, packed), lambda: dict(np.load(plain)))
     for work, (ours, theirs) in {"saving": saving, "loading": loading}.items():
         yield row(f"{work} the cells, beside NumPy's plain arrays", f"{span(ours)} against {span(theirs)}")
+
+
+if __name__ == "__main__":
+    print(*measure(), sep="\n")

@@ -67,7 +67,7 @@ def disk(tmp_path):
 
 def particles(user, megabytes):
     """A job whose result has about this size."""
-    return user.start("particles", particles=1000, frames=megabytes * 31)
+    return user.start("particles", particles=1000, frames=megabytes * 55)
 
 
 def test_a_job_that_fills_the_disk_fails_once_and_frees_it(disk):
