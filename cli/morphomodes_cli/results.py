@@ -7,7 +7,7 @@ from pathlib import Path
 from morphomodes.client import Accepted, Client, Item
 from morphomodes.core.errors import MorphomodesError
 from morphomodes.core.folder import RECIPE, arriving, check_room
-from morphomodes.pipeline.folder import write_recipe
+from morphomodes.pipeline.folder import run_parameters, write_recipe
 from morphomodes.pipeline.plan import kept_files
 
 
@@ -47,7 +47,6 @@ def download_files(client: Client, item: Item, folder: Path) -> list[Path]:
 
 
 def _parameters(client: Client, run: Item) -> dict[str, object]:
-    """All of a run's parameters, with those of its datasets where one set of flags could have made them all."""
-    first, *others = (client.get(id_) for id_ in client.parts(run, "dataset"))
-    alike = first.job.task == "ingest" and all(other.parameters == first.parameters for other in others)
-    return (first.parameters if alike else {}) | run.parameters
+    datasets = map(client.get, client.parts(run, "dataset"))
+    read = [each.parameters if each.job.task == "ingest" else None for each in datasets]
+    return run_parameters(read, run.parameters)[0]

@@ -1,11 +1,14 @@
 """`mm.run`, its folder, and its agreement with the command and a server."""
 
+import io
 import json
 import shutil
+import zipfile
 
 import pytest
 
 import morphomodes as mm
+from morphomodes.core.folder import CRATE, PROVENANCE, RECIPE, SUMS
 from morphomodes.parameters.run import RunParameters
 from morphomodes.pipeline.folder import run_files
 from tests.support.site import QUICK, morphomodes, small_embryo
@@ -55,7 +58,11 @@ def test_the_library_the_command_and_a_server_give_the_same_files(user, embryo, 
         assert {file for file, _ in contents(tmp_path / name).items() ^ expected.items()} == set()
     assert list(here) == list(there)
     assert all(here[key] == there[key] for key in ("inputs", "state", "findings", "warnings"))
-    assert len(user.ok("GET", "/v1/runs")["items"]) == 1
+    [run] = user.ok("GET", "/v1/runs")["items"]
+    archive = zipfile.ZipFile(io.BytesIO(user.get(f"/v1/runs/{run['id']}/archive").content))
+    packed = {name: archive.read(name) for name in archive.namelist() if not name.startswith("steps/")}
+    assert json.loads(packed.pop(RECIPE)) == json.loads(expected.pop(RECIPE)) | {"files": []}
+    assert {name for name, _ in packed.items() ^ expected.items()} == {CRATE, PROVENANCE, SUMS}
 
 
 def test_one_embryo_gives_single_results_that_are_those_in_its_folder(finished):

@@ -6,8 +6,10 @@ import zipfile
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
+from rocrate.rocrate import ROCrate
 
 import morphomodes as mm
+from morphomodes.core.folder import CRATE, PROVENANCE, SUMS, check_room
 from morphomodes.pipeline.plan import study_files
 from morphomodes_platform.jobs import lease
 from tests.support.site import study_embryo
@@ -49,6 +51,15 @@ def test_a_study_leaves_a_bad_embryo_out_and_gives_the_tables_of_the_library(use
                 assert_frame_equal(*(pl.read_csv(each, comment_prefix="#") for each in (served, path)), abs_tol=1e-6)
         with zipfile.ZipFile(client.download_archive(study, tmp_path / "study.zip")) as archive:
             assert json.loads(archive.read("provenance.json"))["study"]["id"] == study.id
+            archive.extractall(unpacked := tmp_path / "unpacked")
+        own = {path.name for path in unpacked.iterdir() if path.is_file()}
+        assert own == {CRATE, PROVENANCE, SUMS, *(path.name for path in local.files)}
+        assert check_room(unpacked, study_files(2)) == own
+        assert {path.name for path in local.files if path.read_bytes() != (unpacked / path.name).read_bytes()} <= {
+            "summary.json"
+        }
+        actions = ROCrate(unpacked).root_dataset["mentions"]
+        assert [action["name"] for action in actions if action.get("error")] == ["Reading broken.csv"]
 
         # With one more embryo, only that one is computed.
         more = [datasets[0], datasets[2], client.wait(user.upload(study_embryo(9))["id"]).id]

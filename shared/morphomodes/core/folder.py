@@ -1,6 +1,7 @@
 """A folder of results. Files arrive in it all at once, and replace only what an earlier result recorded as its own.
 
-A run's record is its recipe, and a report's is its summary. Each has the SHA-256 of its other files.
+A run's record is its recipe, and a report's is its summary. Each has the SHA-256 of its other files. What a server's
+archive adds to them is recorded in its crate.
 """
 
 import hashlib
@@ -15,9 +16,11 @@ from morphomodes.core.errors import ParameterError
 from morphomodes.core.files import draft_folder, sha256_of
 
 RECIPE, SUMMARY = "parameters.json", "summary.json"
+CRATE, PROVENANCE, SUMS = "ro-crate-metadata.json", "provenance.json", "SHA256SUMS"
 
 _CHANGED = "has changed since it was written, and would be lost"
 _UNRECORDED = "would be overwritten, and no earlier run recorded it as its own"
+_SEALED = "morphomodes-"
 
 _Checksums = Mapping[str, str | None]
 """The SHA-256 of files by name, or None where it is not known."""
@@ -39,6 +42,13 @@ def _seal(summary: Mapping[str, Any]) -> str:
     return hashlib.sha256(json.dumps({**summary, "sha256": None}, sort_keys=True).encode()).hexdigest()
 
 
+def sealed_crate(crate: Mapping[str, Any]) -> dict[str, Any]:
+    """With the checksum of all else as the `identifier` of its first entity, by which an edited crate shows."""
+    first, *others = crate["@graph"]
+    seal = _seal({**crate, "@graph": [first | {"identifier": None}, *others]})
+    return {**crate, "@graph": [first | {"identifier": _SEALED + seal}, *others]}
+
+
 def check_room(folder: Path, coming: Collection[str] | _Checksums, inputs: Sequence[Path] = ()) -> set[str]:
     """Refuse a folder in which these files cannot be written, or would cost an input or someone's file.
 
@@ -51,6 +61,9 @@ def check_room(folder: Path, coming: Collection[str] | _Checksums, inputs: Seque
     records = {name: _recorded(folder / name) for name in (RECIPE, SUMMARY) if RECIPE in coming or SUMMARY in coming}
     stale = {name for own in records.values() for name in own}
     stale -= {name for record, own in records.items() if record not in coming for name in own}
+    if records:  # an unpacked archive's metadata would be untrue of any other result
+        records[CRATE] = _added_by_archive(folder / CRATE)
+        stale |= records[CRATE].keys()
     leaving = {name for name in {*coming, *stale} if os.path.lexists(folder / name)}
     for name in sorted(leaving):
         path, known = folder / name, [own[name] for own in records.values() if name in own]
@@ -84,7 +97,7 @@ def arriving(folder: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
 
 def _records_last(names: Collection[str]) -> list[str]:
     """Records leave last and arrive first, so that even a killed process leaves no file without one."""
-    return sorted(names, key=lambda name: (name in (RECIPE, SUMMARY), name))
+    return sorted(names, key=lambda name: (name in (RECIPE, SUMMARY, CRATE), name))
 
 
 def _move_all(moves: Sequence[tuple[Path, Path]]) -> None:
@@ -114,4 +127,15 @@ def _recorded(record: Path) -> _Checksums:
         elif own[SUMMARY] == _seal(content):
             own[SUMMARY] = None
         return {path.name: own[path.name] for path in record.parent.iterdir() if path.name in own}
+    return {}
+
+
+def _added_by_archive(path: Path) -> _Checksums:
+    """The crate and the other two files that describe the results. `steps` stays, since it may hold the originals."""
+    with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+        crate = json.loads(path.read_bytes())
+        entities = {entity["@id"]: entity for entity in crate["@graph"]}
+        if entities[CRATE]["identifier"].startswith(_SEALED):
+            own = {name: entities.get(name, {}).get("sha256", "") for name in (PROVENANCE, SUMS)}
+            return own | {CRATE: None if sealed_crate(crate) == crate else ""}
     return {}

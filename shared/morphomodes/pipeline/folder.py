@@ -19,14 +19,32 @@ def run_files(embryos: int, chosen: PlanParameters) -> list[str]:
     return [*written, *kept_files(report.links), RECIPE]
 
 
-def write_recipe(folder: Path, parameters: Mapping[str, object], inputs: Sequence[Path]) -> None:
-    """Write the file that repeats a run, and that records all else in `folder` as the run's own."""
-    recipe = {
+def run_parameters(
+    datasets: Sequence[Mapping[str, object] | None], chain: Mapping[str, object]
+) -> tuple[dict[str, object], bool]:
+    """All of a served run's parameters, and whether they repeat it: one set of flags could have made all its datasets.
+
+    `datasets` has each one's parameters, or None if it was not read from a file.
+    """
+    first, *others = datasets
+    if first is None or any(other != first for other in others):
+        return dict(chain), False
+    return {**first, **chain}, True
+
+
+def recipe(parameters: Mapping[str, object], inputs: Sequence[str], sha256: Mapping[str, str]) -> bytes:
+    """The file that repeats a run, and that records the files with these checksums as the run's own."""
+    content = {
         "format_version": FORMAT_VERSION,
         "written_by": __version__,
-        "files": [str(path.absolute()) for path in inputs],
+        "files": inputs,
         "parameters": parameters,
-        "outputs": sorted(path.name for path in folder.iterdir()),
-        "sha256": checksums(folder),
+        "outputs": sorted(sha256),
+        "sha256": dict(sorted(sha256.items())),
     }
-    (folder / RECIPE).write_text(json.dumps(recipe, indent=2) + "\n")
+    return f"{json.dumps(content, indent=2)}\n".encode()
+
+
+def write_recipe(folder: Path, parameters: Mapping[str, object], inputs: Sequence[Path]) -> None:
+    """That of all else in `folder`."""
+    (folder / RECIPE).write_bytes(recipe(parameters, [str(path.absolute()) for path in inputs], checksums(folder)))

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
 
+_READABLE = 0o100644 << 16  # or else unzip would make each file private
+
 
 def zipped(members: Iterable[tuple[str, int, Iterable[bytes]]], *, compress: bool = True) -> Iterator[bytes]:
     """Of each member's path, size and chunks. It holds no dates, so the same members give the same bytes."""
@@ -18,6 +20,7 @@ def zipped(members: Iterable[tuple[str, int, Iterable[bytes]]], *, compress: boo
                 for chunk in chunks:
                     member.write(chunk)
                     yield outlet.take()
+            archive.getinfo(path).external_attr = _READABLE
     yield outlet.take()
 
 
