@@ -19,6 +19,7 @@ from morphomodes.parameters.flow import (
     FlowFieldParameters,
     FlowMatrixParameters,
     FlowRateParameters,
+    NapariParameters,
 )
 from morphomodes.pipeline.payload import existing
 from morphomodes.pipeline.plan import FLOW
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 Question = Literal[
-    "verdict", "field", "rates", "fates", "fate-cells", "lines", "programs", "dispersal", "matrix", "slip"
+    "verdict", "field", "rates", "fates", "fate-cells", "lines", "programs", "dispersal", "matrix", "slip", "napari"
 ]
 _QUESTIONS: dict[Question, tuple[type[Parameters], FigureName]] = {
     "verdict": (Parameters, "flow-maps"),
@@ -42,12 +43,14 @@ _QUESTIONS: dict[Question, tuple[type[Parameters], FigureName]] = {
     "dispersal": (Parameters, "flow-dispersal"),
     "matrix": (FlowMatrixParameters, "flow-matrix"),
     "slip": (Parameters, "layer-slip"),
+    "napari": (NapariParameters, "flow-fates"),
 }
 _PANELS: Panels = {
     "Fates": FateParameters,
     "Rates": FlowRateParameters,
     "Matrix": FlowMatrixParameters,
     "Field": FlowFieldParameters,
+    "napari": NapariParameters,
 }
 
 
@@ -75,17 +78,30 @@ def flow(
         float | None, typer.Option(metavar="LENGTH", help="Around each position of fates, or the centre of rates.")
     ] = None,
     layer: Annotated[str | None, typer.Option(metavar="NAME", help="Ask the flow of one layer of cells.")] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the table: .csv, .json or .parquet.")] = None,
+    tracks: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="For napari: the tracker's file. Default: the run's own.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Save the table: .csv, .json or .parquet. For napari, a new folder or a .zip."
+        ),
+    ] = None,
     figure: Annotated[Path | None, typer.Option(metavar="FILE", help="Save its figure: .png, .svg or .pdf.")] = None,
     server: Server = None,
     key: Key = None,
     as_json: AsJson = False,
     options: dict[str, Any],
 ) -> None:
-    """Print the verdict of a run's flow, or one of its tables, such as the fates of marked cells."""
+    """Print the verdict of a run's flow, or one of its tables, such as fates. Or export layers for napari."""
     own = {"positions": positions, "start": start, "end": end, "t": t, "region_radius": region_radius}
     options |= {name: value for name, value in own.items() if value is not None}
     _check_question(table, options, saved=out is not None, drawn=figure is not None)
+    if table == "napari":
+        _for_napari(run, tracks, out, figure, options | {"layer": layer}, server, key, as_json=as_json)
+        return
+    if tracks:
+        raise ParameterError(f"--tracks does not apply to the {table}. Leave it out, or ask for: napari.")
     _check_new(out, ("csv", "json", "parquet"))
     _check_new(figure, get_args(ImageFormat))
     learned = _load(run, server, key).of_layer(layer)
@@ -110,6 +126,32 @@ def flow(
         terminal.say_json({**learned.summary(), "warnings": list(learned.warnings)})
     else:
         terminal.say(learned.verdict)
+
+
+def _for_napari(
+    run: str,
+    file: Path | None,
+    out: Path | None,
+    figure: Path | None,
+    options: dict[str, Any],
+    server: str | None,
+    key: str | None,
+    *,
+    as_json: bool,
+) -> None:
+    from morphomodes_cli.for_napari import export, tracks_of
+
+    if out is None or figure:
+        raise ParameterError("The layers for napari are files, and have no figure. Give only `out`: a new folder.")
+    check_new(out)
+    learned = _load(run, server, key)
+    if "positions" in options:
+        options["positions"] = _positions(options["positions"], learned, MAX_SPOTS)
+    chosen = NapariParameters.resolve(options=options)
+    with terminal.quiet_library():
+        paths, warnings = export(out, tracks_of(run, file, learned, server, key), learned, chosen)
+    terminal.warn([*learned.warnings, *warnings])
+    terminal.say_paths(paths, as_json=as_json)
 
 
 def _check_question(table: Question, options: dict[str, Any], *, saved: bool, drawn: bool) -> None:

@@ -4,7 +4,9 @@ import json
 import shutil
 import subprocess
 import sys
+import zipfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -14,6 +16,7 @@ from scipy.spatial.transform import Rotation
 import morphomodes as mm
 from morphomodes.studies.alignment import aligned_like
 from morphomodes_cli.positions import gather
+from tests.support.napari_viewer import dropped
 from tests.support.site import QUICK, morphomodes, small_embryo
 
 MARKS = pl.read_csv(small_embryo()).head(2).to_numpy()[:, 2:5].astype(float)
@@ -115,11 +118,43 @@ def test_positions_that_could_be_misread_are_refused(tmp_path, text, words):
         (["rates", "--figure", "rates.doc"], "names no format"),
         (["lines", "--dorsal", "1,0,0"], "--dorsal does not apply to the lines"),
         (["fates"], "Give a value for --positions"),
+        (["napari", "--out", "out"], "exists already"),
+        (["napari"], "Give only --out"),
     ],
 )
 def test_a_mistaken_question_is_refused_in_words(folder, arguments, words):
     assert words in morphomodes("flow", "out", *arguments, status=2, cwd=folder).stderr
     assert (folder / "embryo.csv").read_bytes() == small_embryo()
+
+
+def test_a_runs_folder_and_a_server_give_the_same_layers_for_napari(folder, flow, user, tmp_path):
+    asked = ("napari", "--positions", TYPED, "--end", 300, "--voxel-size", "1,1,2")
+    here = morphomodes("flow", folder / "out", *asked, "--out", "here", "--json", cwd=tmp_path)
+    layers = {Path(name).name: (tmp_path / name).read_bytes() for name in json.loads(here.stdout)["files"]}
+    table = mm.read_tracks(folder / "embryo.csv").table.filter(pl.col("t") <= 300)
+    np.testing.assert_allclose(dropped(tmp_path / "here/tracks.csv").data * (1, 2, 1, 1), table.select("frame", *"zyx"))
+
+    run = user.start("runs", datasets=[user.upload()["id"]], until="flow", **QUICK)["id"]
+    morphomodes("flow", run, *asked, "--out", "there.zip", cwd=tmp_path, **user.variables)
+    with user.client() as client:
+        inputs = {kind: client.part(run, kind) for kind in ("dataset", "flow")}
+        made = client.start("analyses/napari", positions=MARKS[:1], end=300, voxel_size=(1, 1, 2), **inputs)
+        client.download(made, "napari.zip", tmp_path / "job.zip")
+        alone = client.wait(client.start("analyses/napari", dataset=inputs["dataset"]))
+    for archive in (zipfile.ZipFile(tmp_path / name) for name in ("there.zip", "job.zip")):
+        assert [name for name in layers if archive.read(name) != layers[name]] == []
+    assert (alone.summary["files"][:-2], "`voxel_size`" in alone.job.warnings[-1]) == (["tracks.csv"], True)
+    assert user.post("/v1/analyses/napari", json={}).status_code == 422
+
+
+def test_tracks_that_are_missing_or_another_embryos_do_not_reach_napari(folder, tmp_path):
+    shutil.copy(folder / "out/flow.npz", tmp_path)
+    (tmp_path / "embryo.csv").write_bytes(small_embryo(1))
+    asked = ("flow", "flow.npz", "napari", "--end", 100, "--out", "layers")
+    assert "not in the coordinates" in morphomodes(*asked, "--tracks", "embryo.csv", status=1, cwd=tmp_path).stderr
+    assert {path.name for path in tmp_path.iterdir()} == {"flow.npz", "embryo.csv"}
+    done = morphomodes(*asked, cwd=tmp_path)
+    assert ("--tracks" in done.stderr, "tracks.csv" in done.stdout, "fates.csv" in done.stdout) == (True, False, True)
 
 
 @pytest.mark.slow

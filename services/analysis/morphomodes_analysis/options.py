@@ -6,6 +6,7 @@ from pydantic import Field
 
 from morphomodes.parameters.analysis import FieldParameters, LayerChoice, TurnoverMapParameters, VtkParameters
 from morphomodes.parameters.figures import FIGURES, MOVIES, FigureName, FigureParameters, MovieName, MovieParameters
+from morphomodes.parameters.flow import NapariParameters
 
 
 class DivisionOptions(TurnoverMapParameters, LayerChoice):
@@ -32,3 +33,7 @@ class ExportOptions(VtkParameters, FieldParameters, LayerChoice):
     to: Literal["vtk", "pyshtools"] = Field(
         description="`vtk`: a series of surfaces for ParaView. `pyshtools`: the coefficients at the time `t`."
     )
+
+
+class NapariOptions(NapariParameters):
+    to: Literal["napari"] = "napari"

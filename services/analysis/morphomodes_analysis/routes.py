@@ -9,8 +9,9 @@ from morphomodes.client.responses import Accepted
 from morphomodes.parameters.analysis import ChoiceParameters, ProfileParameters
 from morphomodes.parameters.base import Parameters
 from morphomodes.parameters.figures import FIGURES, MOVIES, Entry
+from morphomodes.parameters.flow import NapariParameters
 from morphomodes.parameters.report import ReportParameters
-from morphomodes_analysis.options import DivisionOptions, ExportOptions, FigureOptions, MovieOptions
+from morphomodes_analysis.options import DivisionOptions, ExportOptions, FigureOptions, MovieOptions, NapariOptions
 from morphomodes_platform.errors import Invalid
 from morphomodes_platform.http.creating import (
     ACCEPTED,
@@ -87,6 +88,19 @@ class ExportRequest(Creation, ExportOptions):
 def export_fields(request: ExportRequest, submission: Submission) -> Accepted:
     """Write the fields for ParaView or for pyshtools, as a zip file."""
     return submission.start(catalogue.EXPORT, ExportOptions, request, modes=request.modes)
+
+
+class NapariRequest(Creation, NapariParameters):
+    dataset: DatasetId | None = Field(None, description="For its tracks. With a flow, that of its first embryo.")
+    flow: FlowId | None = Field(None, description="For its fates and velocities.")
+
+
+@router.post("/napari", **ACCEPTED)
+def export_to_napari(request: NapariRequest, submission: Submission) -> Accepted:
+    """Write tracks, fates and velocities as layers that lie on the image in napari: the file napari.zip."""
+    if not (request.flow or (request.dataset and not request.positions)):
+        raise Invalid("Give a `dataset` for its tracks, a `flow` for its fates and velocities, or both.")
+    return submission.start(catalogue.EXPORT, NapariOptions, request, tracks=request.dataset, flow=request.flow)
 
 
 class _Subjects(Creation):

@@ -11,7 +11,7 @@ from morphomodes import analysis, figures
 from morphomodes.pipeline import steps
 from morphomodes.pipeline.work import Outcome, Work
 from morphomodes_analysis import stored_tables
-from morphomodes_analysis.options import DivisionOptions, ExportOptions, FigureOptions, MovieOptions
+from morphomodes_analysis.options import DivisionOptions, ExportOptions, FigureOptions, MovieOptions, NapariOptions
 from morphomodes_platform.jobs import catalogue
 
 
@@ -58,10 +58,21 @@ def compare(work: Work) -> Outcome:
 
 
 def export(work: Work) -> Outcome:
+    if work.parameters["to"] == "napari":
+        return _for_napari(work)
     [modes], options = work.modes(), ExportOptions.resolve(options=work.parameters)
     write = analysis.write_vtk if options.to == "vtk" else analysis.write_pyshtools
     write(modes.of_layer(options.layer), work.output / f"{options.to}.zip", options)
     return Outcome({"file": f"{options.to}.zip"}, modes.warnings)
+
+
+def _for_napari(work: Work) -> Outcome:
+    tracks, flow = next(map(mm.Tracks.load, work.inputs.get("tracks", ())), None), work.flow()
+    if not (tracks or flow):
+        raise mm.DataError("This dataset holds simulated particles, which have no track table. Give a flow of them.")
+    path, options = work.output / "napari.zip", NapariOptions.resolve(options=work.parameters)
+    about = analysis.write_napari(path, options, tracks=tracks, flow=flow, progress=work.progress)
+    return Outcome({"file": path.name, **about}, [*_warnings([tracks, flow]), *about["warnings"]])
 
 
 def figure(work: Work) -> Outcome:
@@ -85,7 +96,7 @@ def _subjects(work: Work) -> tuple[dict[str, Any], list[str]]:
     return subjects, _warnings([*modes, model, cells, flow])
 
 
-def _warnings(results: Iterable[mm.Modes | mm.Model | mm.Flow | mm.Cells | None]) -> list[str]:
+def _warnings(results: Iterable[mm.Modes | mm.Model | mm.Flow | mm.Cells | mm.Tracks | None]) -> list[str]:
     return list(dict.fromkeys(warning for result in results if result for warning in result.warnings))
 
 

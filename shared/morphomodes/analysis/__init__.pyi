@@ -28,6 +28,7 @@ from .flow.parts import flow_matrix as flow_matrix
 from .flow.parts import flow_programs as flow_programs
 from .flow.parts import flow_slip as flow_slip
 from .flow.rates import flow_rates as flow_rates
+from .for_napari.write import write_napari as write_napari
 from .greens import kernel_profiles as kernel_profiles
 from .greens import kernel_values as kernel_values
 from .greens import kernels_at as kernels_at

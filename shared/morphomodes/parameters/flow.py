@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from morphomodes.parameters.analysis import HUGE, MAX_POINTS, Direction, TimeRange
+from morphomodes.parameters.analysis import HUGE, MAX_POINTS, Direction, LayerChoice, TimeRange
 from morphomodes.parameters.base import Parameters, Seed, Triple
 
 MAX_SPOTS = 100
@@ -14,6 +14,12 @@ def _within_bounds(position: tuple[float, ...]) -> tuple[float, ...]:
     if max(map(abs, position)) > HUGE:
         raise ValueError("A position is given as x,y,z in the coordinates of the tracks, and this one is absurdly far")
     return position
+
+
+def _is_a_size(voxel: tuple[float, ...]) -> tuple[float, ...]:
+    if not all(1e-12 <= abs(side) <= 1e12 for side in voxel):
+        raise ValueError("A voxel has a size along each of x, y and z, such as 0.4,0.4,2")
+    return voxel
 
 
 Position = Annotated[Triple, AfterValidator(_within_bounds)]
@@ -73,6 +79,24 @@ class FateParameters(Parameters):
     start: Time | None = Field(None, description="When the cells are marked. Default: the first frame.")
     end: Time | None = Field(None, description="When they are looked for, later or earlier. Default: the last frame.")
     seed: Seed = 0
+
+
+class NapariParameters(LayerChoice):
+    """Tracks, fates and velocities over the image, in the frames from `start` to `end`."""
+
+    positions: Annotated[tuple[Position, ...], Field(min_length=1, max_length=MAX_SPOTS)] | None = Field(
+        None, description="x,y,z of each mark, in the coordinates of the tracks. Default: marks all over the cells."
+    )
+    region_radius: float = Field(0.0, ge=0, le=HUGE, description="Mark all cells this near each position.")
+    start: Time | None = Field(None, description="When the cells are marked. Default: the first frame.")
+    end: Time | None = Field(None, description="Up to when they are followed, or back. Default: the last frame.")
+    seed: Seed = 0
+    voxel_size: Annotated[Triple, AfterValidator(_is_a_size)] | None = Field(
+        None, description="x,y,z of the image's voxel, in the length unit. Default: the `scale` of the tracks, or 1."
+    )
+    image_frame: int | None = Field(
+        None, ge=0, le=10**9, description="The image's frame, from 0, in which the tracks begin. Default: as they say."
+    )
 
 
 class FlowMatrixParameters(Parameters):

@@ -1,0 +1,1 @@
+"""Tracks, fates and velocities as files that napari lays over the images."""
