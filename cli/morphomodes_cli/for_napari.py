@@ -30,7 +30,8 @@ def tracks_of(run: str, file: Path | None, flow: mm.Flow, server: str | None, ke
         return None
     made: Provenance = flow.provenance.get("embryos", [flow.provenance])[0]
     with payload(file) as given:
-        name, sha256 = made.get("source", {}).get("file") if file.name == "original" else given.name, given.sha256()
+        sha256, source = given.sha256(), made.get("source", {})
+        name = source.get("file") if source.get("sha256") == sha256 else given.name
         tracks = mm.read_tracks(given.path, name=name, limits=Settings.load().limits, **made.get("read", {}))
     return replace(tracks, provenance={**tracks.provenance, "source": tracks.provenance["source"] | {"sha256": sha256}})
 

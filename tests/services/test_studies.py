@@ -55,9 +55,8 @@ def test_a_study_leaves_a_bad_embryo_out_and_gives_the_tables_of_the_library(use
         own = {path.name for path in unpacked.iterdir() if path.is_file()}
         assert own == {CRATE, PROVENANCE, SUMS, *(path.name for path in local.files)}
         assert check_room(unpacked, study_files(2)) == own
-        assert {path.name for path in local.files if path.read_bytes() != (unpacked / path.name).read_bytes()} <= {
-            "summary.json"
-        }
+        differing = [path.name for path in local.files if path.read_bytes() != (unpacked / path.name).read_bytes()]
+        assert differing == ["summary.json"]  # whose `parameters` on a server are only those of the comparison
         actions = ROCrate(unpacked).root_dataset["mentions"]
         assert [action["name"] for action in actions if action.get("error")] == ["Reading broken.csv"]
 

@@ -176,3 +176,6 @@ def test_what_would_not_lie_on_the_image_is_refused(tracked, flow, tmp_path):
         with pytest.raises(mm.MorphomodesError, match=words):
             mm.analysis.write_napari(tmp_path / "napari.zip", **given)
     assert not (tmp_path / "napari.zip").exists()
+    renamed = replace(tracks, provenance={**tracks.provenance, "source": {"file": "other.csv"}})
+    about = mm.analysis.write_napari(tmp_path / "napari.zip", tracks=renamed, flow=flow, end=90)
+    assert "'embryo.csv' and 'other.csv'" in about["warnings"][-1]

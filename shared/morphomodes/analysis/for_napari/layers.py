@@ -2,6 +2,7 @@
 
 import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike
 
 from morphomodes.analysis.flow.fates import flow_fate_cells
 from morphomodes.analysis.for_napari.image import AXES, Image
@@ -95,13 +96,17 @@ def velocity_arrows(points: pl.DataFrame, length: float) -> pl.DataFrame:
 
 
 def evenly(values: Floats, most: int) -> Floats:
-    return values[np.linspace(0, len(values) - 1, min(len(values), most)).round().astype(int)]
+    return np.asarray(values[np.linspace(0, len(values) - 1, min(len(values), most)).round().astype(int)])
 
 
 def _shapes(paths: Floats) -> pl.DataFrame:
     """Of (paths, vertices, axes)."""
     count, vertices, axes = paths.shape
-    numbers = {"index": np.arange(count)[:, None], "shape-type": "path", "vertex-index": np.arange(vertices)}
+    numbers: dict[str, ArrayLike] = {
+        "index": np.arange(count)[:, None],
+        "shape-type": "path",
+        "vertex-index": np.arange(vertices),
+    }
     return tidy(numbers | {AXES[axis]: paths[..., axis] for axis in range(axes)})
 
 

@@ -4,7 +4,7 @@ import json
 import zipfile
 from dataclasses import asdict
 from importlib import resources
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
@@ -62,6 +62,11 @@ def write_napari(
                 "their fates are a guess. The column 'leaves_data' of fates.csv marks them."
             )
     if tracks is not None:
+        if flow is not None and len(files := _stated("file", tracks.provenance, _first_embryo(flow))) > 1:
+            warnings.append(
+                f"The tracks and the flow come from files of two names, {' and '.join(map(repr, sorted(files)))}. "
+                "Check that these hold the same embryo."
+            )
         rows = _of_layer(tracks, flow, chosen.layer, warnings).filter(pl.col("t").is_between(shown[0], shown[-1]))
         tables = {"tracks.csv": layers.track_points(rows, image), **tables}
     tables = {name: table for name, table in tables.items() if len(table)}  # the reader fails on an empty one
@@ -112,11 +117,13 @@ def _first_embryo(subject: Tracks | Flow) -> Provenance:
 
 
 def _are_alike(one: Provenance, other: Provenance) -> bool:
-    """As far as both say: the same file, or without checksums its name, at the same scale."""
-    sources: list[Any] = [each.get("source", {}) for each in (one, other)]
-    key = "sha256" if all("sha256" in source for source in sources) else "file"
+    """As far as both say: the same content, at the same scale."""
     scales = {tuple(each["read"].get("scale") or (1, 1, 1)) for each in (one, other) if "read" in each}
-    return len({source[key] for source in sources if key in source}) <= 1 and len(scales) <= 1
+    return len(_stated("sha256", one, other)) <= 1 and len(scales) <= 1
+
+
+def _stated(fact: Literal["sha256", "file"], *records: Provenance) -> set[str]:
+    return {source[fact] for each in records if fact in (source := each.get("source", {}))}
 
 
 def _of_layer(tracks: Tracks, flow: Flow | None, layer: str | None, warnings: list[str]) -> pl.DataFrame:
