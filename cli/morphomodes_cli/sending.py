@@ -35,7 +35,7 @@ class Sender:
     def __init__(
         self, client: "Client", labels: dict[str, Any], started: list["Accepted"], *, in_place: bool = False
     ) -> None:
-        _check_labels(labels.get("tags", []), labels.get("metadata", {}))
+        check_labels(labels.get("tags", []), labels.get("metadata", {}))
         self.client, self.started, self.in_place = client, started, in_place
         project = labels.get("project")
         self.labels: dict[str, Any] = labels | {"project": None if project is None else client.project_id(project)}
@@ -49,7 +49,7 @@ class Sender:
             datasets: list[str | Accepted] = []
             for given in order.inputs:
                 # Options for reading apply to a dataset too: its original is read again with them.
-                stays = is_dataset(given) and not _reading(order.parameters)
+                stays = is_dataset(given) and not reading_options(order.parameters)
                 datasets.append(given if stays else self.dataset(order, given, progress))
             chain = ChainParameters.part_of(order.parameters)
             return self.make(partial(self.client.run, datasets, name=order.name, **chain, **self._labels_of(order)))
@@ -62,7 +62,7 @@ class Sender:
 
         order.check()
         self._check(given)
-        client, options = self.client, _reading(order.parameters) | self._labels_of(order)
+        client, options = self.client, reading_options(order.parameters) | self._labels_of(order)
         try:
             if is_dataset(given):
                 return self.make(partial(client.reingest, given, **client.get(given).parameters | options))
@@ -126,7 +126,7 @@ class Sender:
         return self.labels | {"metadata": {**self.labels.get("metadata", {}), **order.metadata}}
 
 
-def _reading(chosen: Parameters) -> dict[str, Any]:
+def reading_options(chosen: Parameters) -> dict[str, Any]:
     return chosen.model_dump(mode="json", include=set(DatasetParameters.model_fields), exclude_unset=True)
 
 
@@ -136,7 +136,7 @@ def _address(given: str) -> str:
     return given if is_address(given) else str(path.resolve() if ".." in path.parts else path.absolute())
 
 
-def _check_labels(tags: list[str], metadata: dict[str, str]) -> None:
+def check_labels(tags: list[str], metadata: dict[str, str]) -> None:
     texts = [*((each, 200) for each in (*tags, *metadata.values())), *((key, 100) for key in metadata)]
     if max(len(tags), len(metadata)) > 50 or not all(
         re.fullmatch(rf"[^\x00-\x1f\ud800-\udfff]{{1,{most}}}", text) for text, most in texts

@@ -20,7 +20,7 @@ from morphomodes.client.deletions import Deletion
 from morphomodes.client.errors import JobFailed, ServerError, Unreachable
 from morphomodes.client.responses import COLLECTIONS, Accepted, Account, Answer, Item, Job, Log, LogLine, Page, Project
 from morphomodes.client.transport import Transport
-from morphomodes.core.errors import LimitError, ParameterError
+from morphomodes.core.errors import FormatError, LimitError, ParameterError
 from morphomodes.core.progress import Progress, silent
 from morphomodes.parameters.simulation import SimulateParameters
 from morphomodes.parameters.study import Label
@@ -101,7 +101,9 @@ class Client:
 
     def import_in_place(self, address: _FilePath, **options: Any) -> Accepted:
         """Make a dataset of a path on the server or an s3:// address, under a root that the project may read."""
-        return self.start("imports", address=os.fspath(address), **options)
+        if not (given := os.fspath(address)).isprintable():
+            raise FormatError(f"The name {given!a} is not plain text. Rename the file, or upload it.")
+        return self.start("imports", address=given, **options)
 
     def reingest(self, source: Reference, **options: Any) -> Accepted:
         """Make another dataset of the file that a dataset or inspection holds, with other options."""
