@@ -34,8 +34,8 @@ def heir_of(session: Session, project_id: str) -> User:
 
 def stored_bytes(session: Session, *items: ColumnElement[bool]) -> int:
     """What the items that meet these conditions hold in the store, counting an object that they share once."""
-    objects = select(File.key, File.size).join(Item).where(File.is_stored(), *items).distinct().subquery()
-    return int(session.scalar(select(func.sum(objects.c.size))) or 0)
+    objects = select(File.key, File.room()).join(Item).where(File.is_stored(), *items).distinct().subquery()
+    return int(session.scalar(select(func.sum(objects.c.room))) or 0)
 
 
 class Quotas:

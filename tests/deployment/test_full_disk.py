@@ -83,7 +83,7 @@ def test_a_job_that_fills_the_disk_fails_once_and_frees_it(disk):
 
 def test_a_result_that_found_no_room_is_closed_so_that_deleting_it_frees_the_disk(tmp_path):
     class FullStore:
-        def write(self, key, chunks):
+        def keep(self, key, chunks):
             stream = iter(chunks)
             next(stream)
             raise DiskFull

@@ -1,4 +1,5 @@
 from datetime import UTC, datetime, timedelta
+from random import Random
 
 import pytest
 from sqlalchemy import select, update
@@ -103,7 +104,7 @@ def test_a_flow_counts_against_the_job_quota_except_within_a_run(new_site):
 def test_the_storage_quota_refuses_an_upload_until_something_is_deleted(new_site, chunked):
     with new_site(storage_quota=int(1.5 * len(small_embryo()))) as site:
         user = site.user()
-        first = user.upload()
+        first = user.upload(Random(0).randbytes(len(small_embryo())))  # which the store cannot shrink
         refused = user.post("/v1/datasets", content=iter([small_embryo(1)]) if chunked else small_embryo(1))
         assert (refused.status_code, refused.json()["code"]) == (403, "storage-quota")
         user.ok("DELETE", f"/v1/datasets/{first['id']}")

@@ -40,6 +40,12 @@ def test_an_upload_is_kept_in_half_the_room_and_comes_back_as_it_was_sent(new_si
             sizes[max(site.backend.store.keys("uploads/"))] = len(content)
         user.finish(dataset)
         assert [len(whole(site.backend.store.raw, key)) < size / 2 for key, size in sizes.items()] == [True, True]
+        room = sum(len(whole(site.backend.store.raw, key)) for key in site.backend.store.keys(""))
+        assert (
+            user.ok("GET", "/v1/me")["storage_used"]
+            == user.ok("GET", "/v1/usage")["projects"][0]["stored_bytes"]
+            == room
+        )
 
 
 @pytest.mark.parametrize("size", [0, 1, 4096, 4097, CHUNK - 1, CHUNK, CHUNK + 1, 2 * CHUNK, len(TABLE)])

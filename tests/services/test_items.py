@@ -4,6 +4,7 @@ import hashlib
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from http.client import HTTPConnection
+from random import Random
 from urllib.parse import unquote
 
 import polars as pl
@@ -87,9 +88,10 @@ def test_exported_tracks_read_back_the_same(finished, tmp_path, format):
 
 
 def test_an_idempotency_key_makes_one_item_however_often_and_concurrently_it_is_sent(new_site):
-    with new_site(storage_quota=len(small_embryo())) as site, ThreadPoolExecutor(6) as pool:
+    content = Random(0).randbytes(100_000)  # it fills the quota, since the store cannot shrink it
+    with new_site(storage_quota=len(content)) as site, ThreadPoolExecutor(6) as pool:
         user, key = site.user(), {"Idempotency-Key": "attempt-1"}
-        first, second = (user.post("/v1/datasets", content=small_embryo(), headers=key).json() for _ in range(2))
+        first, second = (user.post("/v1/datasets", content=content, headers=key).json() for _ in range(2))
         assert first["id"] == second["id"]
         assert user.post("/v1/datasets", content=b"another file", headers=key).status_code == 422
 
@@ -97,7 +99,7 @@ def test_an_idempotency_key_makes_one_item_however_often_and_concurrently_it_is_
             return user.ok("POST", "/v1/runs", json={"datasets": [first["id"]]}, headers={"Idempotency-Key": "run-1"})
 
         assert len({each["id"] for each in pool.map(run, range(6))}) == len(user.ok("GET", "/v1/runs")["items"]) == 1
-        assert site.user().post("/v1/datasets", content=small_embryo(), headers=key).json()["id"] != first["id"]
+        assert site.user().post("/v1/datasets", content=content, headers=key).json()["id"] != first["id"]
         until(lambda: len(stored(site)) == 2, "the repeated copies to be removed")
 
 

@@ -7,6 +7,7 @@ import time
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from functools import partial
+from random import Random
 
 import pytest
 from sqlalchemy import delete
@@ -39,7 +40,7 @@ def test_storage_counts_for_the_days_that_it_was_held_although_the_server_was_do
         user.ok("POST", "/v1/datasets", params={"source": first["id"]})
         age(site, 40)
         assert bill(user, project)["byte_days"] == pytest.approx(40_000, rel=1e-3)
-        large = user.upload(b"y" * 9000)
+        large = user.upload(Random(0).randbytes(9000))
         age(site, 2)
         user.ok("DELETE", f"/v1/datasets/{large['id']}")
         line = bill(user, project)

@@ -28,8 +28,8 @@ class Upload:
         """Store the body. This blocks: call it in a worker thread of the event loop that reads the request."""
         self._expire(after=2 * self._timeout)
         key, content = self._prefix + ORIGINAL, Measured(self._chunks(body, check_size))
-        self._backend.store.write(key, content)
-        return File(name=ORIGINAL, key=key, size=content.size, sha256=content.sha256)
+        packed = self._backend.store.keep(key, content)
+        return File(name=ORIGINAL, key=key, size=content.size, sha256=content.sha256, packed_size=packed)
 
     def keep(self, transaction: Transaction, file: File, project_id: str) -> File:
         """The row for the new item. If the project holds the same bytes already, it names those instead."""

@@ -7,17 +7,7 @@ from morphomodes_platform.errors import ObjectMissing, Unavailable
 from morphomodes_platform.importing.errors import OutsideRoots, Unreadable
 from morphomodes_platform.importing.settings import S3_ADDRESS
 from morphomodes_platform.settings import Settings
-from morphomodes_platform.storage import s3
-
-
-class S3Store(s3.S3Store):
-    def sizes(self, prefix: str) -> Iterator[tuple[str, int]]:
-        """Every key with its size, in order, as it is listed."""
-        with s3._translated():
-            for entry in self._client.list_objects(bucket_name=self._bucket, prefix=prefix, recursive=True):
-                if entry.object_name and not entry.is_dir:
-                    yield entry.object_name, entry.size or 0
-
+from morphomodes_platform.storage.s3 import S3Store
 
 _LASTING = ("AccessDenied", "InvalidAccessKeyId", "NoSuchBucket", "SignatureDoesNotMatch")
 

@@ -12,7 +12,8 @@ from typing import TypeVar
 from morphomodes_platform.errors import DiskFull, ObjectMissing, Refusal, Unavailable
 from morphomodes_platform.importing.imports import Imports
 from morphomodes_platform.jobs.failures import TaskFailed
-from morphomodes_platform.storage.store import Checkpoint, Measured, ObjectDamaged, Store, file_chunks, verify
+from morphomodes_platform.storage.compressing import CompressingStore
+from morphomodes_platform.storage.store import Checkpoint, Measured, ObjectDamaged, file_chunks, verify
 from morphomodes_platform.tables import File
 
 _Moved = TypeVar("_Moved")
@@ -24,7 +25,7 @@ _OUTAGE = 300.0  # seconds after which another worker may have better luck
 class Transfers:
     """`pause` is called between tries, and may raise to stop them, as `checkpoint` may between chunks."""
 
-    def __init__(self, store: Store, checkpoint: Checkpoint, pause: Checkpoint) -> None:
+    def __init__(self, store: CompressingStore, checkpoint: Checkpoint, pause: Checkpoint) -> None:
         self._store, self._checkpoint, self._pause = store, checkpoint, pause
 
     def fetch(self, key: str, sha256: str, spare: Path) -> Path:
@@ -61,8 +62,8 @@ class Transfers:
         def once() -> File:
             with closing(file_chunks(path, self._checkpoint)) as chunks:  # an open file keeps its room when deleted
                 content = Measured(chunks)
-                self._store.write(key, content)
-            return File(name=path.name, key=key, size=content.size, sha256=content.sha256)
+                packed = self._store.keep(key, content)
+            return File(name=path.name, key=key, size=content.size, sha256=content.sha256, packed_size=packed)
 
         return self._patiently(once)
 

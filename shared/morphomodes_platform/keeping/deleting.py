@@ -75,7 +75,7 @@ def _freed(session: Session, units: Sequence[Unit]) -> int:
     """The bytes of the objects that no other item names, in any project."""
     ids = _ids(units)
     keys = select(File.key).where(among(File.item_id, ids), File.is_stored())
-    files = session.execute(select(File.item_id, File.key, File.size).where(File.key.in_(keys))).all()
+    files = session.execute(select(File.item_id, File.key, File.room()).where(File.key.in_(keys))).all()
     shared = {key for item_id, key, _ in files if item_id not in ids}
     return sum({key: size for _, key, size in files if key not in shared}.values())
 

@@ -31,7 +31,19 @@ class CompressingStore:
         self.raw.check()
 
     def write(self, key: str, chunks: Iterable[bytes]) -> None:
-        self.raw.write(key, chunks if key.endswith(_AS_THEY_ARE) else _compressed(chunks))
+        self.keep(key, chunks)
+
+    def keep(self, key: str, chunks: Iterable[bytes]) -> int:
+        """Write, and give the bytes that it takes."""
+        room = 0
+
+        def counted(chunk: bytes) -> bytes:
+            nonlocal room
+            room += len(chunk)
+            return chunk
+
+        self.raw.write(key, map(counted, chunks if key.endswith(_AS_THEY_ARE) else _compressed(chunks)))
+        return room
 
     def read(self, key: str) -> Iterator[bytes]:
         chunks = self.raw.read(key)

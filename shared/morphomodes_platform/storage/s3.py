@@ -101,9 +101,14 @@ class S3Store:
         return [key for key in self._listed(prefix) if not key.endswith(_UNFINISHED)]
 
     def _listed(self, prefix: str) -> list[str]:
+        return [key for key, _ in self.sizes(prefix)]
+
+    def sizes(self, prefix: str) -> Iterator[tuple[str, int]]:
+        """Every key with its size, in order, a page at a time."""
         with _translated():
-            listed = self._client.list_objects(bucket_name=self._bucket, prefix=prefix, recursive=True)
-            return [entry.object_name for entry in listed if entry.object_name and not entry.is_dir]
+            for entry in self._client.list_objects(bucket_name=self._bucket, prefix=prefix, recursive=True):
+                if entry.object_name and not entry.is_dir:
+                    yield entry.object_name, entry.size or 0
 
     def delete(self, key: str) -> None:
         with _translated():

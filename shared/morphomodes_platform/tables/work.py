@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import BigInteger, ColumnElement, ForeignKey, Index, Integer
+from sqlalchemy import BigInteger, ColumnElement, ForeignKey, Index, Integer, func
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from morphomodes_platform.tables.accounts import User
@@ -64,15 +64,21 @@ class File(Table):
     key: Mapped[str] = mapped_column(index=True)
     size: Mapped[int]
     sha256: Mapped[str] = mapped_column(index=True)
+    packed_size: Mapped[int | None]  # in the store; none from before it compressed
 
     @classmethod
     def is_stored(cls) -> ColumnElement[bool]:
         """The condition that the store holds it."""
         return ~cls.key.startswith(IN_PLACE)
 
+    @classmethod
+    def room(cls) -> ColumnElement[int]:
+        """The bytes that it takes in the store."""
+        return func.coalesce(cls.packed_size, cls.size).label("room")
+
     def shared(self) -> "File":
         """A row for another item that names the same object."""
-        return File(name=self.name, key=self.key, size=self.size, sha256=self.sha256)
+        return File(name=self.name, key=self.key, size=self.size, sha256=self.sha256, packed_size=self.packed_size)
 
 
 class Job(Table):
