@@ -33,7 +33,7 @@ SLOW = (
     "library/flow/test_learning.py::test_active_brownian",
     "library/geometry/test_accuracy.py",
     "library/geometry/test_surfaces.py::test_the_centre_of_the_real_zebrafish",
-    "compatibility/test_stored.py::*0.[23].0]",
+    "compatibility/test_stored.py::*0.[234].0]",
     "library/learning/test_honesty.py",
     "library/figures/test_movies.py",
     "library/formats/test_damage.py",

@@ -16,6 +16,8 @@ from morphomodes.pipeline.folder import write_recipe
 from morphomodes.studies.atlas import align_all
 from morphomodes_platform import backups
 from morphomodes_platform.tables import Job
+from tests.support.facility import furnish
+from tests.support.receiver import receiving
 from tests.support.site import QUICK, running_site
 
 STORED = Path(__file__).with_name("stored")
@@ -63,7 +65,11 @@ def contents(client, run, defects, study):
 def main():
     folder = STORED / mm.__version__
     folder.mkdir(parents=True)
-    with tempfile.TemporaryDirectory() as scratch, running_site(Path(scratch, "data")) as site:
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        receiving() as receiver,
+        running_site(Path(scratch, "data"), webhooks={"hosts": [receiver.host]}) as site,
+    ):
         file, options = Path(scratch, "simulated.parquet"), {"signals": ["reporter"], "surface": "ellipsoid"}
         mm.simulate_gastrula(cells=80, frames=12, elongation=1.4, layers=2, reporter=True).to_parquet(file)
         user = site.user()
@@ -75,10 +81,15 @@ def main():
         )
         align_all([client.load_modes(run)] * 2, [None] * 2, np.zeros(1)).atlas.save(folder / "atlas.npz")
         write_recipe(folder, client.get(client.part(run, "dataset")).parameters | run.parameters, [])
+        project = furnish(site, user, receiver)
         with site.backend.database.write() as transaction:
             transaction.execute(update(Job).values(host=None))
         backups.back_up(site.backend, folder / "backup")
         expected = {"user": user.name, "run": run.id, "defects": defects.id}
+        parts = ("retention", "retention/log", "webhooks")
+        expected["answers"] = {f"{project}/{part}": user.ok("GET", f"{project}/{part}") for part in parts}
+        log = f"{project}/webhooks/{expected['answers'][f'{project}/webhooks']['items'][0]['id']}/deliveries"
+        expected["answers"][log] = user.ok("GET", log)
         expected["contents"] = contents(client, run.id, defects.id, folder / "study.npz")
         (folder / "expected.json").write_text(json.dumps(expected, indent=2) + "\n")
 
