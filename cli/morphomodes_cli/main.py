@@ -1,7 +1,6 @@
 """The commands, and how their failures become exit codes."""
 
 import io
-import os
 import sys
 from typing import Annotated
 
@@ -25,14 +24,6 @@ from morphomodes_cli import (
     watch,
 )
 from morphomodes_cli.help import SectionedCommand, SectionedGroup
-
-FAILED, WRONG_USAGE, SERVER_TROUBLE = 1, 2, 3
-
-_USAGE_CODES = ("invalid-parameter", "invalid-request")
-_SERVER_CODES = (
-    *("unreachable", "not-morphomodes", "unavailable", "unauthenticated", "forbidden"),
-    *("rate-limit", "job-quota", "storage-quota"),
-)
 
 app = typer.Typer(
     help="From single-cell tracks on an embryo to harmonic modes, a model of their dynamics, and a report.",
@@ -96,14 +87,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # a µ must not be an error in an ASCII locale
     try:
         app(prog_name="morphomodes")
-    except MorphomodesError as error:
-        terminal.fail(error.code, str(error))
-        sys.exit(
-            WRONG_USAGE if error.code in _USAGE_CODES else SERVER_TROUBLE if error.code in _SERVER_CODES else FAILED
-        )
-    except OSError as error:
-        place = f"{os.fsdecode(error.filename)}: " if error.filename else ""
-        terminal.fail(
-            "system", f"{place}{error.strerror or error}. Check the path, its permissions and the free space."
-        )
-        sys.exit(FAILED)
+    except (MorphomodesError, OSError) as error:
+        code, detail = terminal.in_words(error)
+        terminal.fail(code, detail)
+        sys.exit(terminal.exit_code(code))

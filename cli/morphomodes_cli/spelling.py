@@ -12,7 +12,8 @@ from morphomodes.parameters.synthetic import GastrulaParameters
 
 _FIELDS = RunParameters.model_fields | SimulateParameters.model_fields | GastrulaParameters.model_fields
 _FIELDS |= FlowFieldParameters.model_fields | FlowRateParameters.model_fields
-_SPELLINGS = {name: f"--{name.replace('_', '-')}" for name in (*_FIELDS, "out", "server", "using")}
+_OTHER_FLAGS = ("out", "server", "using", "hand_to", "delete_projects", "month", "start", "end")
+_SPELLINGS = {name: f"--{name.replace('_', '-')}" for name in (*_FIELDS, *_OTHER_FLAGS)}
 _SPELLINGS |= {name: f"MORPHOMODES_LIMITS__{name.upper()}" for name in Limits.model_fields}
 _QUOTED = r"(?<!\w)'.*?'(?!\w)"
 _MENTION = r"(?:(?P<turn>[Tt]urn) )?(?<![^\s(])`(?P<name>\w+)`(?: (?P<state>on|off|is off))?(?=[.,:;)]*(?:\s|$))"

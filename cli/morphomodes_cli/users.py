@@ -92,16 +92,13 @@ def key(
 @app.command(cls=SectionedCommand)
 def keys(name: Name, data: Data = None, as_json: AsJson = False) -> None:
     """List a user's keys, without their secrets."""
-    from sqlalchemy import select
 
     from morphomodes.client import responses
     from morphomodes_platform import accounts
     from morphomodes_platform.tables import Key
 
     with _transaction(data) as (transaction, _):
-        rows = transaction.scalars(
-            select(Key).where(Key.owner == accounts.find_user(transaction, name)).order_by(Key.id)
-        )
+        rows = transaction.scalars(accounts.keys_of(accounts.find_user(transaction, name)).order_by(Key.id))
         found = [responses.Key.model_validate(row, from_attributes=True).model_dump(mode="json") for row in rows]
     _show(found, ("id", "hint", "name", "read_only", "expires_at", "revoked_at"), as_json)
 

@@ -13,11 +13,12 @@ from sqlalchemy.orm import Session
 from morphomodes_platform.database import Transaction
 from morphomodes_platform.errors import Conflict, Invalid
 from morphomodes_platform.tables import IdempotencyKey, Item, Key, Project, User
+from morphomodes_platform.tables.notifying import Webhook
 
 DIFFERENT = "This Idempotency-Key was used for a different request. Send a new key with a new request."
 _DELETED = "What this Idempotency-Key made has since been deleted. Send a new key to make it again."
 _KEPT = timedelta(days=7)
-_Row = TypeVar("_Row", Item, Key, Project, User)
+_Row = TypeVar("_Row", Item, Key, Project, User, Webhook)
 
 
 @dataclass(frozen=True)

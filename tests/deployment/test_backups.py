@@ -15,7 +15,9 @@ from morphomodes_platform.jobs.lease import claim
 from morphomodes_platform.settings import Settings
 from morphomodes_platform.tables import File, Job, Table
 from tests.support import disks
+from tests.support.facility import furnish
 from tests.support.outcomes import checksums, start_run
+from tests.support.receiver import receiving
 from tests.support.servers import as_settings
 from tests.support.site import QUICK, User, morphomodes, running_site, small_embryo
 
@@ -36,7 +38,12 @@ def backed_up(request, tmp_path_factory):
     """A backup, made by the command, of a running deployment with rows in every table and jobs in every state."""
     folder = tmp_path_factory.mktemp("source")
     variables = request.getfixturevalue("servers").environment() if request.param == "servers" else {}
-    with running_site(folder / "data", **as_settings(variables)) as site, site.user() as user:
+    with (
+        receiving() as receiver,
+        running_site(folder / "data", webhooks={"hosts": [receiver.host]}, **as_settings(variables)) as site,
+        site.user() as user,
+    ):
+        furnish(site, user, receiver)
         run = start_run(user, tags=["wild-type", "µ'\"\\"], metadata={"stage": "dome"}, **QUICK)
         user.ok("POST", "/v1/projects", json={"name": "shared"}, headers={"Idempotency-Key": "once"})
         user.finish(user.upload(b"not,tracks\n1,2\n"), "failed")

@@ -9,7 +9,6 @@ import tomllib
 import httpx
 import pytest
 
-from morphomodes.parameters.limits import Limits
 from morphomodes_platform.settings import Settings
 from tests.support.compose import ROOT, compose, resolved, running_stack
 from tests.support.servers import program
@@ -17,8 +16,9 @@ from tests.support.servers import program
 OVERRIDES = sorted(f"deploy/{path.name}" for path in (ROOT / "deploy").glob("compose.*.yml"))
 DOCKERFILE = (ROOT / "deploy" / "Dockerfile").read_text()
 VARIABLES = [
-    f"MORPHOMODES_{name.upper()}"
-    for name in [*Settings.model_fields.keys() - {"limits"}, *(f"limits__{name}" for name in Limits.model_fields)]
+    f"MORPHOMODES_{name}{part}".upper()
+    for name, field in Settings.model_fields.items()
+    for part in [f"__{inner}" for inner in getattr(field.annotation, "model_fields", ())] or [""]
 ]
 
 
@@ -104,6 +104,18 @@ def test_the_gpu_goes_to_the_learn_worker_alone(tmp_path):
     assert worker["deploy"]["resources"]["reservations"]["devices"][0]["capabilities"] == ["gpu"]
     assert worker["environment"]["MORPHOMODES_DEVICE"] == "cuda"
     assert worker["image"] != services["migrate"]["image"]
+
+
+def test_the_folder_to_import_from_reaches_those_who_read_it_at_its_own_path_and_cannot_be_changed(tmp_path):
+    roots = '{"project-1": ["/mnt/scope/a"]}'
+    given = {"IMPORT_FOLDER": "/mnt/scope", "MORPHOMODES_IMPORTS__ROOTS": f"'{roots}'"}
+    services = resolved(tmp_path, ["deploy/compose.imports.yml"], **given)
+    mounts = {name: {each["target"]: each for each in service.get("volumes", ())} for name, service in services.items()}
+    readers = {name: each["/mnt/scope"] for name, each in mounts.items() if "/mnt/scope" in each}
+    assert sorted(readers) == ["ingest", "ingest-worker", "portal"]
+    assert {(each["source"], each["read_only"]) for each in readers.values()} == {("/mnt/scope", True)}
+    assert "/scratch" in mounts["ingest-worker"]
+    assert services["ingest"]["environment"]["MORPHOMODES_IMPORTS__ROOTS"] == roots
 
 
 def test_an_existing_store_replaces_seaweedfs(tmp_path):

@@ -8,12 +8,15 @@ import pytest
 
 from morphomodes_cli.embedded import services
 from morphomodes_platform.http.openapi import document
+from morphomodes_platform.tables import new_id
+from morphomodes_platform.tables.notifying import Webhook
 from tests.support.site import User, small_embryo
 
 SCHEMA = document(services())
 OPERATIONS = [(method.upper(), path) for path, methods in SCHEMA["paths"].items() for method in methods]
 OPEN = {("GET", "/healthz"), ("GET", "/readyz")}
 OWN_ACCOUNT = {("GET", "/v1/me"), ("GET", "/v1/keys"), ("POST", "/v1/keys"), ("POST", "/v1/projects")}
+OWN_ACCOUNT |= {("GET", "/v1/usage")}
 """These name nothing of another user's."""
 QUESTIONS = {("POST", "/v1/modes/{id}/fields"), ("POST", "/v1/models/{id}/kernels")}
 QUESTIONS |= {("POST", f"/v1/flows/{{id}}/{table}") for table in ("field", "fates", "fate-cells")}
@@ -26,6 +29,10 @@ every_route = pytest.mark.parametrize(("method", "path"), OPERATIONS, ids=[" ".j
 def scene(finished):
     """One of everything, owned by one user, with a viewer, a read-only key and a stranger."""
     site, owner = finished.site, finished.owner
+    with site.backend.database.write() as transaction:  # this site allows no host, so nothing is ever sent
+        times = dict.fromkeys(("created_at", "leased_until", "rests_until"), transaction.now)
+        given = {"project_id": finished.project, "owner_id": "", "url": site.address, "events": ["*"], "secret": ""}
+        transaction.add(Webhook(id=(webhook := new_id("webhook")), **given, **times))
     inspection = owner.ok("POST", "/v1/inspections", params={"source": finished.dataset})
     defects = owner.start("analyses/defects", modes=finished.modes)
     owner.finish(inspection), owner.finish(defects)
@@ -46,6 +53,8 @@ def scene(finished):
         "inspections": inspection["id"],
         "analyses": defects["id"],
         "keys": read_only["id"],
+        "webhook": webhook,
+        "delivery": owner.ok("GET", f"/v1/projects/{finished.project}/webhooks/{webhook}/deliveries")["items"][0]["id"],
     }
     return Scene(ids, owner, viewer, User(site.address, read_only["key"]), site.user(), site.user(admin=True))
 
@@ -66,9 +75,9 @@ class Scene:
             "inspections": "original",
             "analyses": "defects" if "/tables/" in path else "defects.parquet",
         }
-        url = path.format(id=ids.get(collection, ids["keys"]), name=files.get(collection), user=self.owner.name)
+        url = path.format(id=ids.get(collection, ids["keys"]), name=files.get(collection), user=self.owner.name, **ids)
         takes = {parameter["name"] for parameter in operation.get("parameters", ())}
-        query = {"project": ids["projects"]} if "project" in takes else {}
+        query = {name: value for name, value in {"project": ids["projects"], "wait": 0}.items() if name in takes}
         content = operation.get("requestBody", {}).get("content", {})
         if "application/json" not in content:
             return client.request(method, url, params=query, content=small_embryo() if content else None)
@@ -80,7 +89,9 @@ class Scene:
         values = {"dataset": ids["datasets"], "datasets": ids["datasets"], "model": ids["models"]}
         values |= {"modes": ids["modes"], "reference": ids["modes"], "name": "walker", "role": "owner", "to": "vtk"}
         values |= {"figure": "modes", "movie": "fields", "points": point[0], "targets": point[0], "sources": point[0]}
+        values |= {"address": "/embryo.csv", "url": self.owner.address, "subject": "walker"}
         values |= {
+            "rules": {"older_than_days": 36500},
             "source": ids["inspections"],
             "flow": ids["flows"],
             "positions": pl.read_csv(small_embryo()).row(0)[2:5],
@@ -91,7 +102,8 @@ class Scene:
             for name in names
         }
         # A call with no input says where it writes. One with inputs must be refused for those alone.
-        return body or ({"project": ids["projects"]} if "project" in schema["properties"] else {})
+        has_no_input = body.keys() <= {"address"} and "project" in schema["properties"]
+        return body | ({"project": ids["projects"]} if has_no_input else {})
 
 
 @every_route

@@ -26,7 +26,7 @@ def test_schemathesis_finds_no_500_and_no_response_outside_the_schema(servers, t
         user.finish(run)
         parts = {link["role"]: link["id"] for link in user.ok("GET", f"/v1/runs/{run['id']}")["inputs"]}
         defects = user.start("analyses/defects", modes=parts["modes"])
-        user.finish(defects)
+        project = user.finish(defects)["project"]
     ids = {"datasets": parts["dataset"], "modes": parts["modes"], "models": parts["model"], "runs": run["id"]}
     ids |= {"flows": parts["flow"], "analyses": defects["id"], "jobs": run["job"]["id"]}
     # Real ids take the fuzzer past the 404s. With no workers, whatever it submits costs nothing.
@@ -34,6 +34,10 @@ def test_schemathesis_finds_no_500_and_no_response_outside_the_schema(servers, t
         f'[[operations]]\ninclude-path-regex = "^/v1/{collection}/.id."\nexclude-method = "DELETE"\n'
         f'parameters = {{ "path.id" = "{id_}" }}\n'
         for collection, id_ in ids.items()
+    )
+    own = f'"path.id" = "{project}", "query.wait" = 0'  # or a stream would never end
+    aimed += (
+        f'[[operations]]\ninclude-path-regex = "^/v1/projects/.id./(events|usage|webhooks)"\nparameters = {{ {own} }}\n'
     )
     (tmp_path / "schemathesis.toml").write_text(aimed)
     with running_site(tmp_path, (), **settings) as site:

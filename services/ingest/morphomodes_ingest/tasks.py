@@ -32,7 +32,7 @@ def sample_sheet(work: Work) -> Outcome:
             "label": label.model_dump(mode="json", exclude_none=True),
             "options": DatasetParameters.resolve(options=options).model_dump(mode="json", include=set(options)),
         }
-        for file, label, options in samples
+        for file, label, options, *_ in samples
     ]
     return Outcome({"samples": rows, "ignored": ignored}, warnings)
 

@@ -129,7 +129,7 @@ class Item(Answer):
     kind: str
     name: str
     project: str
-    owner: str = Field(description="The name of the user who made it.")
+    owner: str = Field(description="The name of the user who made it or, if they were removed, of the project's owner.")
     run: str | None = Field(description="The run or study that made it as one of its steps, if any.")
     state: State
     job: Job

@@ -109,7 +109,7 @@ def test_embryos_that_start_at_different_times_stay_apart(tmp_path):
 
 def test_a_sheet_is_told_from_tracks_that_name_a_file_and_a_group(tmp_path):
     embryo().head(20).with_columns(file=pl.lit("a.tif"), group=pl.lit("wild")).write_csv(tmp_path / "tracks.csv")
-    (tmp_path / "sheet.csv").write_text("File;x_column;y_column;time_column;stage [h];My notes\na.csv;p;q;r;5,5;a=b\n")
+    (tmp_path / "sheet.csv").write_text("Path;x_column;y_column;time_column;stage [h];My notes\na.csv;p;q;r;5,5;a=b\n")
     assert [is_sample_sheet(path, ReadParameters()) for path in sorted(tmp_path.iterdir())] == [True, False]
     assert embryos_in(tmp_path) == [tmp_path / "tracks.csv"]
     [sample] = read_sample_sheet(tmp_path / "sheet.csv", grouped=False).samples
