@@ -274,15 +274,15 @@ def delete(
     cascade: Annotated[bool, typer.Option("--cascade", help="Delete the results that depend on it too.")] = False,
     tags: Tagged = None,
     older_than: Annotated[
-        float | None, typer.Option(metavar="DAYS", min=0, help="With --tag: only what is older than this.")
+        float | None, typer.Option(metavar="DAYS", min=0, help="In place of ids: what is older than this.")
     ] = None,
     project: flags.Project = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="With --tag: only list what would be deleted.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="By tag or age: only list what would go.")] = False,
     server: Server = None,
     key: Key = None,
     as_json: AsJson = False,
 ) -> None:
-    """Delete items, or all with a tag in one project, and free their storage."""
+    """Delete items, or all with a tag or of an age in one project, and free their storage."""
     from morphomodes.client import ServerError
 
     def remove(item: "Item", _: object) -> Outcome:
@@ -293,7 +293,7 @@ def delete(
                 raise
         return {"id": item.id, "name": item.name, "state": "deleted"}
 
-    only = only_id(ids, tags, project)
+    only = None if older_than is not None and not ids else only_id(ids, tags, project)
     if ids and (dry_run or older_than is not None):
         raise ParameterError("--older-than and --dry-run go with --tag, and not with ids. Nothing was deleted.")
     with connect(server, key) as client:

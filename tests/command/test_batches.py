@@ -281,6 +281,7 @@ def test_a_tag_and_an_age_delete_in_one_project_after_a_dry_run(me, ten):
     assert call(me, "delete", "--tag", "old", "--older-than", "1").lines == []
     rehearsed = call(me, "delete", "--tag", "old", "--dry-run")
     assert f"{run}\te0.csv" in rehearsed.lines
+    assert call(me, "delete", "--older-than", "0", "--dry-run").lines == rehearsed.lines  # the other is unfinished
     assert listed(me, "runs", "id") == [run, *kept]
     assert call(me, "delete", "--tag", "old").lines == rehearsed.lines
     assert (listed(me, "runs", "id"), listed(me, "datasets")) == (kept, ["e1.csv", "e2.csv"])

@@ -103,7 +103,7 @@ class Client:
         """Make a dataset of a path on the server or an s3:// address, under a root that the project may read."""
         if not (given := os.fspath(address)).isprintable():
             raise FormatError(f"The name {given!a} is not plain text. Rename the file, or upload it.")
-        return self.start("imports", address=given, **options)
+        return self._start("imports", options | {"address": given}, seconds=3600)  # the server reads it all first
 
     def reingest(self, source: Reference, **options: Any) -> Accepted:
         """Make another dataset of the file that a dataset or inspection holds, with other options."""
@@ -159,9 +159,12 @@ class Client:
 
     def start(self, route: str, /, **fields: Any) -> Accepted:
         """Any other call that starts work, by its path under /v1: `start("analyses/defects", modes=modes)`."""
+        return self._start(route, fields)
+
+    def _start(self, route: str, fields: dict[str, Any], **call: Any) -> Accepted:
         headers = _once(fields)
         body = {name: self._plain(value) for name, value in self._placed(fields).items()}
-        return _read(Accepted, self._transport.call("POST", f"/v1/{route}", json=body, headers=headers))
+        return _read(Accepted, self._transport.call("POST", f"/v1/{route}", json=body, headers=headers, **call))
 
     # Following it
 

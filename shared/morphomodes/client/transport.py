@@ -18,6 +18,7 @@ from morphomodes.core.version import __version__
 
 _Result = TypeVar("_Result")
 _PASSING = (429, 502, 503, 504)
+_ANSWER_WITHIN, _CONNECT_WITHIN = 120.0, 10.0  # seconds
 _FIRST_CONTACT = 3.0  # seconds of patience with a server that has never answered, whose address may be mistyped
 
 
@@ -40,7 +41,7 @@ class Transport:
         self._http = httpx.Client(
             base_url=url,
             headers={"Authorization": f"Bearer {key}", "User-Agent": f"morphomodes/{__version__}"},
-            timeout=httpx.Timeout(120, connect=10),
+            timeout=httpx.Timeout(_ANSWER_WITHIN, connect=_CONNECT_WITHIN),
             trust_env=url.host not in ("127.0.0.1", "localhost", "::1"),  # no proxy can reach this machine's loopback
         )
 
@@ -55,15 +56,18 @@ class Transport:
         json: Mapping[str, Any] | None = None,
         body: Callable[[], Iterable[bytes]] | None = None,
         headers: Mapping[str, str] | None = None,
+        seconds: float = _ANSWER_WITHIN,
     ) -> httpx.Response:
         """Every POST carries an Idempotency-Key, the same on each try. `body` gives the content anew for each."""
         sent = {"Idempotency-Key": secrets.token_hex(16)} if method == "POST" else {}
         sent |= headers or {}
 
         def once() -> httpx.Response:
-            content = body() if body else None
+            content, timeout = body() if body else None, httpx.Timeout(seconds, connect=_CONNECT_WITHIN)
             return self._checked(
-                self._http.request(method, path, params=_given(query), json=json, content=content, headers=sent)
+                self._http.request(
+                    method, path, params=_given(query), json=json, content=content, headers=sent, timeout=timeout
+                )
             )
 
         return self._repeating(once)
