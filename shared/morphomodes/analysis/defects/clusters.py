@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from morphomodes.analysis.defects.charts import to_chart, to_sphere
 from morphomodes.analysis.defects.flux import Flux
-from morphomodes.analysis.defects.linking import connected
+from morphomodes.analysis.defects.graphs import connected
 from morphomodes.analysis.defects.multiple import MultipleZero, locate_multiple_zero
 from morphomodes.analysis.defects.records import Zeros, simple_zeros, special_zero
 from morphomodes.analysis.defects.taylor import expand, newton

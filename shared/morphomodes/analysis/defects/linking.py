@@ -11,10 +11,9 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
+from morphomodes.analysis.defects.graphs import connected
 from morphomodes.analysis.defects.records import Zeros
 from morphomodes.analysis.defects.zeros import status, zeros_by_frame
 from morphomodes.core.arrays import Bools, Floats, Ints
@@ -102,12 +101,6 @@ def _match(before: _Slice, after: _Slice, l_max: int) -> tuple[Ints, bool]:
     room = np.minimum(distances[ends[0]].min(axis=1), (2 / l_max) ** 2)
     obvious = not is_event[rows, columns].any() and bool((moves < room / 2).all())
     return np.where(ends < count, before.first + ends, after.first + ends - count), obvious
-
-
-def connected(edges: Ints, nodes: int) -> Ints:
-    """The number of each node's group, in the graph with these edges (2, edges)."""
-    graph = coo_array((np.ones(edges.shape[1]), tuple(edges)), shape=(nodes, nodes))
-    return np.asarray(connected_components(graph, directed=False)[1])
 
 
 def _tracks(forward: Ints, backward: Ints, frame: Ints, sound: Bools) -> Links:
