@@ -133,5 +133,5 @@ def greens_functions(model: Model) -> Figure:
         f"{number(table[name][0], 2)} {plain(units[name], 26)}" for name in ("speed", "rotational_diffusion")
     )
     entries["spread over pairs of points (s.d.)"] = Patch(facecolor=style.GREY, alpha=0.25, linewidth=0)
-    entries[f"nearest particles: speed {speed},\nrotational diffusion {diffusion}"] = dashed
+    entries[f"theory, not the cells: particles of\nspeed {speed}, rotational\ndiffusion {diffusion}"] = dashed
     return style.finish(figure, model.simulated, [(artist, label) for label, artist in entries.items()], 3)

@@ -36,7 +36,10 @@ def at_time(time: float, units: Units) -> str:
 
 
 def percent(share: float | None) -> str:
-    return "–" if share is None else f"{number(round(100 * share, 2), 2 if share < 1 else 3)}%"
+    """Rounded once, or 2.549 would become 2.6 here and 2.5 in a verdict."""
+    if share is None:
+        return "–"
+    return f"{number(100 * share if abs(share) >= 1e-3 else round(100 * share, 2), 2 if share < 1 else 3)}%"
 
 
 def span(values: Any) -> str:

@@ -21,6 +21,8 @@ from morphomodes.report.run import Embryo, Run
 
 _CLEAR_SIGNAL = 3.0
 """Times the power that sampling noise alone would give."""
+_STRIKING = 0.15
+"""By which a share at one time exceeds that over the recording."""
 _HIDDEN = 0.1
 """The share of the surface, over the recording."""
 _MEANINGS = {
@@ -302,9 +304,14 @@ def _swirl(embryo: Embryo, share: float) -> str:
     portion = "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
     cleaned = "" if embryo.modes.replicates is None else ", with sampling noise taken out"
     text = f"Over the recording, swirl makes up {portion} of its squared amplitudes{cleaned}."
+    # The sum is mostly that of the strongest flux, and would hide a later swirl that the figure shows.
+    peak = embryo.observables.top_k(1, by="mean_squared_curl")
+    for t, then in peak.select("t", pl.coalesce("s_curl_debiased", "s_curl")).drop_nulls().rows():
+        if then > share + _STRIKING:
+            text += f" When it is strongest, at {at_time(t, embryo.modes.units)}, it makes up {then:.0%}."
     rigid = embryo.spectra.filter(pl.col("degree") == 1)["j2_power"].sum()
     if share > 1 / 3 and rigid > _powers(embryo, "j2")[0] / 2:
-        text += " Most of that is a turn of the embryo as a whole, which can also come from its mounting."
+        text += " Most of it is a turn of the embryo as a whole, which can also come from its mounting."
     return text
 
 

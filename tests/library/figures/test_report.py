@@ -12,6 +12,7 @@ from polars.testing import assert_frame_equal
 import morphomodes as mm
 from benchmarks.embryo import tracked, true_cells
 from morphomodes.data.layout import Layout
+from morphomodes.figures.wording import percent
 from tests.support.embryos import as_tracks, cap, observed, spinning
 from tests.support.outside import outside
 from tests.support.pictures import EVEN, exploding, steady
@@ -103,6 +104,27 @@ def test_a_turning_embryo_is_not_passed_off_as_a_swirl_of_its_cells(tmp_path):
     summary = quick(tmp_path, [modes_of(spinning(cap(600), np.arange(20), 0.03), noise=0.3)])
     assert "mainly swirls" in finding(summary, "Flow")
     assert "turn of the embryo as a whole" in finding(summary, "Flow")
+
+
+def test_a_late_swirl_is_named_beside_its_small_share_of_the_whole(tmp_path):
+    times, layout = np.arange(40.0), Layout(2)
+    values = np.zeros((40, layout.size))
+    values[:, 0] = 1
+    values[:, layout.labels.index("j1_2_0")] = 0.01 + np.exp(-(((times - 8) / 5) ** 2))
+    values[:, layout.labels.index("j2_2_0")] = 0.1 * np.exp(-(((times - 30) / 3) ** 2))
+    said = finding(quick(tmp_path, [mm.Modes(times, values, 1.0)]), "Flow")
+    assert "swirl makes up under 1% of" in said
+    assert re.search(r"When it is strongest, at t = 30\b.*, it makes up 99%", said)
+
+
+def test_a_share_is_rounded_once():
+    assert [percent(share) for share in (0.02549, 0.02551, 0.0064, 0.00004, 2.244)] == [
+        "2.5%",
+        "2.6%",
+        "0.64%",
+        "0%",
+        "224%",
+    ]
 
 
 def test_cells_that_stand_still_have_no_flow(tmp_path):
