@@ -224,6 +224,19 @@ def test_markup_in_names_stays_text_and_fits_a_narrow_screen(browse, user):
     holds_as_text(f"Delete “{name}”?")
 
 
+def test_a_reports_own_links_scroll_the_page_and_a_run_of_several_is_named_so(browse, user):
+    datasets = [user.upload(small_embryo(seed))["id"] for seed in (0, 1)]
+    run = user.start("runs", datasets=datasets, until="modes", l_max=2, report_figures=False)
+    tab = browse(user, f"/#/{run['job']['project']}/runs/{run['id']}")
+    tab.shows("embryo.csv and 1 more")
+    link, methods = tab.report.get_by_role("link", name="Methods"), tab.report.locator("#methods")
+    link.wait_for()
+    expect(methods).not_to_be_in_viewport()
+    link.click()
+    expect(methods).to_be_in_viewport()
+    expect(methods).to_be_focused()
+
+
 def test_a_script_in_a_report_cannot_reach_the_key(browse, user):
     run = user.start("runs", datasets=[user.upload()["id"]], until="modes", report_figures=False)
     report = """<p id=found></p><script>

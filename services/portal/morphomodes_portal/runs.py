@@ -47,5 +47,6 @@ def _chain(transaction: Transaction, request: RunRequest, submission: Submission
         order = items.Order(BY_NAME[step.task], step.parameters.part_of(request), inputs, run_id=run_id)
         made[step] = items.submit(transaction, caller, order)
     chain = [(step.role, item) for step, item in made.items()]
-    order = items.Order(RUN, ChainParameters.part_of(request), chain, request.name, request.project)
+    together = f"{datasets[0].name[:180]} and {len(datasets) - 1} more" if datasets[1:] else None
+    order = items.Order(RUN, ChainParameters.part_of(request), chain, request.name or together, request.project)
     return items.submit(transaction, caller, order, run_id)

@@ -77,6 +77,12 @@ def test_every_control_works_with_no_error_and_no_request(visit, report, modes):
 def test_a_finger_turns_the_globe_and_the_page_fits_a_phone(visit, report):
     page = visit(address(report[0]), viewport={"width": 360, "height": 700}, has_touch=True).page
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert (
+        page.locator("table").evaluate_all(
+            "all => all.filter(each => each.getBoundingClientRect().right > 360).map(each => each.innerText)"
+        )
+        == []
+    )
     page.locator("canvas").first.scroll_into_view_if_needed()
     before, box = globes(page), page.locator("canvas").first.bounding_box()
     session, y = page.context.new_cdp_session(page), box["y"] + box["height"] / 2

@@ -12,11 +12,12 @@ export async function reportFrame(runId, signal) {
   // A frame with no origin can only be addressed as "*".
   frame.addEventListener("load", () => frame.contentWindow.postMessage(report, "*"), { once: true });
 
-  function resize({ source, data }) {
-    if (source !== frame.contentWindow || !Number.isFinite(data) || data <= 0) return;
-    frame.style.height = `${Math.min(data + 1, TALLEST)}px`;
+  function follow({ source, data }) {
+    if (source !== frame.contentWindow) return;
+    if (Number.isFinite(data) && data > 0) frame.style.height = `${Math.min(data + 1, TALLEST)}px`;
+    if (Number.isFinite(data?.top)) scrollBy(0, frame.getBoundingClientRect().top + data.top);
   }
 
-  addEventListener("message", resize, { signal });
+  addEventListener("message", follow, { signal });
   return frame;
 }
