@@ -21,9 +21,9 @@ class Entry(BaseModel):
     name: str
     look: str
     """Of its files' sizes and times. While that stays, they need not be read again."""
-    mark: str
-    """Of its name and content."""
-    run: str
+    mark: str = ""
+    """Of its name and content. Empty for what was not submitted."""
+    run: str = ""
 
 
 class Ledger:
@@ -42,6 +42,9 @@ class Ledger:
         for line in lines:
             with suppress(ValidationError):
                 self._note(Entry.model_validate_json(line))
+
+    def count(self) -> int:
+        return len(self._runs.keys() - {""})
 
     def has_seen(self, name: str, look: str) -> bool:
         return self._looks.get(name) == look

@@ -71,7 +71,8 @@ def _of_folder(given: str, chosen: RunParameters, out: Path | None, *, alone: bo
     found = survey(Path(given), chosen)
     embryos = [each for each in found.embryos if out is None or each.resolve() != out.resolve() or each == Path(given)]
     # Folders side by side, each with one file of tracks, are embryos whatever else lies in them.
-    if found.sound == 1 and (len(embryos) == 1 or not alone):
+    has_one_subfolder = len(embryos) == 1 and embryos[0] != Path(given) and embryos[0].is_dir()
+    if found.sound == 1 and (not alone or (len(embryos) == 1 and not has_one_subfolder)):
         return [Order([given], chosen)]
     for why in sorted(set(found.passed_over.values())):
         names = [path.name for path, reason in found.passed_over.items() if reason == why]

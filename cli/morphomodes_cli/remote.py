@@ -307,7 +307,8 @@ def delete(
             done = client.delete_matching(
                 project=project, tags=tags, older_than_days=older_than, cascade=cascade, dry_run=dry_run
             )
-            _say_deletion(done, f"the project {project!r}" if project else "your own project", as_json)
+            place = f"the project {project!r}" if project else "your own project (name another with --project)"
+            _say_deletion(done, place, as_json)
 
 
 def _folder_names(items: list["Item"]) -> dict[str, str]:

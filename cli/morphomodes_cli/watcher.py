@@ -5,18 +5,19 @@ knows what the ledger has missed in a crash, and the ledger knows what the serve
 """
 
 import json
-import math
 import os
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from morphomodes.client import Accepted, Client, ServerError, Unreachable
 from morphomodes.core.errors import FormatError, MorphomodesError
+from morphomodes.core.export_folder import export_files
 from morphomodes.core.files import sha256_of
 from morphomodes.parameters.run import ChainParameters, RunParameters
 from morphomodes.pipeline.batch import is_export_name, survey
@@ -47,6 +48,8 @@ class Watcher:
 
     def run(self, settle: float, *, once: bool) -> bool:
         """With `once`, whether all that had settled was submitted."""
+        if known := self.ledger.count():
+            terminal.note(f"Exports from before are left alone: {known}. To run one with other flags, use `submit`.")
         if once:
             self._look_again(settle)
             time.sleep(settle if self._due else 0)
@@ -86,16 +89,24 @@ class Watcher:
         if not settled:
             return {}
         found = survey(self.folder, self.chosen)
-        if found.embryos == [self.folder]:
-            advice = "Give each embryo a subfolder, or watch the folder above."
-            self._complain(os.curdir, f"The files in {self.folder} are parts of one export, and wait. {advice}")
+        if [self.folder] in (found.embryos, survey(self.folder, self.chosen, self._due).embryos):
+            self._set_aside(settled)
             return {}
-        self._troubles.pop(os.curdir, None)
         for path, reason in found.passed_over.items():
             if path.name in settled:
                 terminal.note(f"Passed over, as {reason}: {path.name}")
-                self._due[path.name] = settled[path.name], math.inf
+                self.ledger.add(Entry(name=_plain(path), look=settled[path.name]))
         return {path.name: settled[path.name] for path in found.embryos if path.name in settled}
+
+    def _set_aside(self, parts: dict[str, str]) -> None:
+        """For good, or each would pass for a whole embryo once others have landed beside it."""
+        for name, look in parts.items():
+            self.ledger.add(Entry(name=_plain(self.folder / name), look=look))
+        self._complain(
+            os.curdir,
+            f"Not submitted, as parts of one export: {', '.join(islice(parts, 10))}{' and more' * (len(parts) > 10)}. "
+            "Move all of an embryo's files into one subfolder, with any that has had a run alone.",
+        )
 
     def _look_again(self, settle: float) -> None:
         before, self._due = self._due, {}
@@ -158,7 +169,7 @@ def _concerns_all(error: Exception) -> bool:
 
 
 def _files(path: Path) -> list[Path]:
-    return sorted(filter(Path.is_file, path.rglob("*") if path.is_dir() else [path]))
+    return list(export_files(path).values()) if path.is_dir() else [path] * path.is_file()
 
 
 def _look(path: Path) -> str | None:

@@ -58,6 +58,8 @@ def test_each_export_is_submitted_once_and_again_only_with_new_content(place, in
         assert watch_once(place, in_place)
         assert names(place) == names(place, "datasets") == ["a.csv", "empty.csv", "folder"]
         (place.folder / "a.csv").write_bytes(small_embryo())
+        (place.folder / "folder/.DS_Store").write_bytes(os.urandom(9))
+    (place.folder / "folder/.DS_Store").unlink()
     (place.folder / "a.csv").write_bytes(small_embryo(1))
     assert watch_once(place, in_place)
     assert names(place) == ["a.csv", "a.csv", "empty.csv", "folder"]
@@ -152,6 +154,16 @@ def test_a_sheet_is_passed_over_and_the_frames_of_one_embryo_are_not_taken_for_e
     (place.folder / "samples.csv").write_text("file,group\nembryo,control\n")
     assert watch_once(place)
     assert (names(place), "sample sheet" in capsys.readouterr().err) == (["embryo"], True)
+
+
+def test_loose_parts_stay_aside_when_other_embryos_land_beside_them(place):
+    for name in "ab":
+        (place.folder / f"{name}_spots.csv").write_bytes(small_embryo())
+        (place.folder / f"{name}_edges.csv").write_text("source,target\n1,2\n")
+        assert not watch_once(place)
+    (place.folder / "whole.csv").write_bytes(small_embryo())
+    assert watch_once(place)
+    assert names(place) == ["whole.csv"]
 
 
 def test_a_folder_has_one_watcher_for_a_project_and_a_strangers_file_is_no_record(place):

@@ -97,7 +97,9 @@ def test_cells_that_are_too_regular_to_be_unpacked_safely_are_saved_so_that_they
     assert np.array_equal(loaded(saved(still)).directions, pole)
 
 
-@pytest.mark.parametrize("file", sorted(STORED.glob("*/backup/objects/results/*/cells.npz")), ids=lambda f: f.parts[-6])
+@pytest.mark.parametrize(
+    "file", sorted(STORED.glob("0.[123].0/backup/objects/results/*/cells.npz")), ids=lambda f: f.parts[-6]
+)
 def test_cells_of_an_earlier_format_open_as_the_arrays_they_hold_and_lose_nothing_when_saved_again(file):
     old, plain = mm.Cells.load(file), np.load(file)
     assert old.directions.tobytes() == plain["directions"].tobytes()

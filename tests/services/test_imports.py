@@ -11,6 +11,7 @@ import pytest
 
 from morphomodes.client import JobFailed, ServerError
 from morphomodes.core.errors import ParameterError
+from morphomodes.core.folder import write_summary
 from morphomodes_platform import backups, garbage
 from morphomodes_platform.backend import Backend
 from morphomodes_platform.importing import disk
@@ -185,6 +186,8 @@ def test_a_folder_is_one_export(place, tmp_path):
     with place.user.client() as client:
         item = client.wait(client.import_in_place(f"{folder}/"))
         assert (item.name, len(client.load_cells(item).times)) == ("export", 30)
+        export(place, "export/.DS_Store", b"x")
+        write_summary(export(place, "export/results/defects.csv").parent, {"format": "morphomodes.summary"})
         with zipfile.ZipFile(client.download(item, "original", tmp_path / "back.zip")) as archive:
             assert archive.read("tracks.csv") == small_embryo()
 

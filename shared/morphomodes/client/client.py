@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
+from unicodedata import normalize
 from urllib.parse import quote
 
 import httpx
@@ -77,7 +78,7 @@ class Client:
         if _PROJECT_ID.fullmatch(given):
             return _read(Project, self._transport.call("GET", f"/v1/projects/{given}")).id
         yours = list(self._pages(Page[Project], "/v1/projects", {"limit": 500}))
-        named = [each for each in yours if each.name == given]
+        named = [each for each in yours if normalize("NFC", each.name) == normalize("NFC", given)]
         if not named:
             names = sorted({each.name for each in yours})
             close = difflib.get_close_matches(given, names, 10, cutoff=0)

@@ -114,19 +114,26 @@ def _move_all(moves: Sequence[tuple[Path, Path]]) -> None:
 
 
 def _recorded(record: Path) -> _Checksums:
-    """The record and its files. A recipe is there to be edited, so it has no checksum of itself."""
-    with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
-        content = json.loads(record.read_bytes())
+    with suppress(OSError):
+        own = recorded_in(record.name, record.read_bytes())
+        return {path.name: own[path.name] for path in record.parent.iterdir() if path.name in own}
+    return {}
+
+
+def recorded_in(record: str, text: bytes) -> _Checksums:
+    """The recipe or summary, and its files. A recipe is there to be edited, so it has no checksum of itself."""
+    with suppress(ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        content = json.loads(text)
         own = dict(content.get("sha256", {}))
-        if record.name == RECIPE and content["written_by"] and content["format_version"]:
+        if record == RECIPE and content["written_by"] and content["format_version"]:
             own = dict.fromkeys([RECIPE, *content["outputs"]]) | own
-        elif record.name == RECIPE or content["format"] not in ("morphomodes.summary", "morphomodes.study"):
+        elif record == RECIPE or content["format"] not in ("morphomodes.summary", "morphomodes.study"):
             return {}
         elif not own:  # earlier releases recorded names alone, and implied the modes of a simulation
             own = dict.fromkeys(content["files"] + ["modes.npz"] * content["embryos"][0]["model_solution"])
         elif own[SUMMARY] == _seal(content):
             own[SUMMARY] = None
-        return {path.name: own[path.name] for path in record.parent.iterdir() if path.name in own}
+        return own
     return {}
 
 

@@ -4,12 +4,13 @@ import os
 import re
 import tempfile
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from morphomodes.core.errors import MorphomodesError
+from morphomodes.core.export_folder import among_files
 from morphomodes.core.folder import SUMMARY
 from morphomodes.core.progress import silent
 from morphomodes.parameters.base import Parameters
@@ -60,15 +61,18 @@ def embryos_in(folder: Path, parameters: Parameters | None = None) -> list[Path]
     return survey(folder, parameters).embryos
 
 
-def survey(folder: Path, parameters: Parameters | None = None) -> Survey:
-    chosen, entries, whole = ReadParameters.resolve(parameters), sorted(folder.iterdir()), Survey([folder], 1, {})
+def survey(folder: Path, parameters: Parameters | None = None, only: Collection[str] | None = None) -> Survey:
+    """With `only`, as if it held nothing but the entries with those names."""
+    chosen, whole = ReadParameters.resolve(parameters), Survey([folder], 1, {})
+    entries = [each for each in sorted(folder.iterdir()) if only is None or each.name in only]
     marked = any(_MARKS_OF_ONE.fullmatch(each.name) or each.name == chosen.table for each in entries)
     if marked or folder.suffix in (".zarr", ".geff"):
         return whole
     entries = [each for each in entries if not _LITTER.fullmatch(each.name)]
     subfolders = set(filter(os.path.isdir, entries))  # which, unlike Path.is_dir, never raises
     folders = list(filter(_may_hold_tracks, subfolders))
-    stamps = {each: _stamp(each) for each in entries if each not in subfolders and is_export_name(each)}
+    own = among_files({each.name: each for each in entries if each not in subfolders}).values()
+    stamps = {each: _stamp(each) for each in own if is_export_name(each)}
     files = {each: _glance(stamp, chosen) for each, stamp in stamps.items()}
     if _is_one_export(files, len(folders)) or (not folders and _are_parts(files, stamps, chosen)):
         return whole
@@ -82,11 +86,12 @@ def survey(folder: Path, parameters: Parameters | None = None) -> Survey:
 def _may_hold_tracks(folder: Path) -> bool:
     """Not if it has only pictures, notes or the results of runs. An empty one may be yet to fill."""
     seen = False
-    for _, folders, names in os.walk(folder):
-        if {SUMMARY, "report.html"} <= set(names):
-            folders.clear()
-        elif any(is_export_name(Path(name)) or _MARKS_OF_ONE.fullmatch(name) for name in names):
+    for place, folders, names in os.walk(folder):
+        own = among_files({name: Path(place, name) for name in names})
+        if any(is_export_name(Path(name)) or _MARKS_OF_ONE.fullmatch(name) for name in own):
             return True
+        if SUMMARY in names and SUMMARY not in own:
+            folders.clear()
         seen |= any(not _LITTER.fullmatch(name) for name in names)
     return not seen
 

@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 
 from morphomodes.core.errors import FormatError, ParameterError
+from morphomodes.core.export_folder import export_files
 from morphomodes.core.files import sha256_of
 from morphomodes.core.progress import Progress
 
@@ -78,12 +79,11 @@ def payload(path: Path) -> Iterator[Payload]:
 def _as_file(path: Path, spare: Path) -> Path:
     if path.is_dir():
         with zipfile.ZipFile(spare, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-            for member in sorted(path.rglob("*")):
-                if member.is_file():
-                    # No dates, so that the same folder always gives the same bytes and its results are reused.
-                    name, large = member.relative_to(path).as_posix(), member.stat().st_size > 2**30
-                    with member.open("rb") as source, archive.open(name, "w", force_zip64=large) as target:
-                        shutil.copyfileobj(source, target)
+            for name, member in export_files(path).items():
+                # No dates, so that the same folder always gives the same bytes and its results are reused.
+                large = member.stat().st_size > 2**30
+                with member.open("rb") as source, archive.open(name, "w", force_zip64=large) as target:
+                    shutil.copyfileobj(source, target)
         return spare
     with path.open("rb") as source:
         if path.is_file():

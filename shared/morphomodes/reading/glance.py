@@ -23,6 +23,10 @@ from morphomodes.reading.tables.table import Table
 from morphomodes.reading.unpacking import first_bytes, unpack
 
 _GLANCE = Limits(max_unpacked_bytes=2**24, max_members=100)
+_STATISTICS = (
+    {"unit", "category"},
+    {"trackindex", "numberspots"},
+)  # columns of Imaris, and of TrackMate's table of tracks
 _LINEAGE = re.compile(r"(man|res)_track\.txt")  # of the Cell Tracking Challenge
 
 
@@ -68,7 +72,8 @@ def _of_file(path: Path, reading: Reading) -> Glance:
 def _of_table(table: Table, reading: Reading) -> Glance:
     if not extract.holds_positions(table, reading):
         keys = [column.key for column in table.columns]
-        if extract.holds_links(table) or keys[1:2] == ["unit"] or {"unit", "category"} <= set(keys):
+        is_statistic = keys[1:2] == ["unit"] or any(marks <= set(keys) for marks in _STATISTICS)
+        if extract.holds_links(table) or is_statistic:
             return Glance("companion")
         placed = {"x", "y"} <= evident_roles(table.columns, reading.parameters, by_number=True)
         return Glance("frame" if placed and table.sample else "nothing")

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO
 
 from morphomodes.core.errors import FormatError
+from morphomodes.core.export_folder import among_files, is_litter
 from morphomodes.reading.context import Reading, quoted, unless_damaged
 
 _OPENERS: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
@@ -20,7 +21,6 @@ _OPENERS: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     b"\xfd7zXZ\x00": lzma.LZMAFile,
 }
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-_LITTER = {"__MACOSX", ".DS_Store", "Thumbs.db", "desktop.ini"}
 _ZARR_ARRAYS = (".zarray", "zarr.json")
 _MOST_LAYERS = 4
 
@@ -41,11 +41,6 @@ def unpack(path: Path, name: str, scratch: Path, reading: Reading) -> dict[str, 
     return unpacker.open_all(files, "", 1) if path.is_dir() else unpacker.open(name, path, 0)
 
 
-def _is_litter(name: str) -> bool:
-    """Whether a file is one that an operating system or a spreadsheet leaves beside the user's."""
-    return any(part in _LITTER or part.startswith(("._", "~$", ".~lock")) for part in name.split("/"))
-
-
 def _walk(folder: Path, reading: Reading) -> dict[str, Path]:
     files: dict[str, Path] = {}
     root = folder.resolve()
@@ -54,10 +49,10 @@ def _walk(folder: Path, reading: Reading) -> dict[str, Path]:
             name = entry.relative_to(root).as_posix()
             if entry.is_symlink() and not Path(os.path.realpath(entry)).is_relative_to(root):
                 raise FormatError(f"{quoted(name)} is a link to a place outside the folder. Copy its target in.")
-            if entry.is_file() and not _is_litter(name):
+            if entry.is_file() and not is_litter(name):
                 files[name] = entry
         reading.check("max_members", len(files), "files in the folder")
-    return files
+    return among_files(files)
 
 
 class _Unpacker:
@@ -141,7 +136,7 @@ def _member_name(entry: zipfile.ZipInfo) -> str | None:
     """The member's path within the archive, or None for a folder or litter."""
     name = entry.filename.replace("\\", "/")
     parts = [part for part in name.split("/") if part not in ("", ".")]
-    if not parts or name.endswith("/") or _is_litter(name):
+    if not parts or name.endswith("/") or is_litter(name):
         return None
     if ".." in parts or name.startswith("/") or parts[0][1:2] == ":" or stat.S_ISLNK(entry.external_attr >> 16):
         raise FormatError(f"{quoted(name)} in the zip is a link or a path that leads out of it. Zip the files alone.")

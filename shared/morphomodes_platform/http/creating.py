@@ -45,7 +45,7 @@ ACCEPTED: dict[str, Any] = {
 class Placement(Parameters):
     """Where a result goes, and how to find it again."""
 
-    name: Text | None = Field(None, description="A name for lists. Default: that of the first input.")
+    name: Text | None = Field(None, description="A name for lists. Default: after the first input.")
     project: Text | None = Field(None, description="Default: the inputs' project, or else your own.")
     tags: Tags = Field(default_factory=list)
 

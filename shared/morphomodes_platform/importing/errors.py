@@ -11,7 +11,8 @@ class OutsideRoots(Forbidden):
     def __init__(self, address: str) -> None:
         super().__init__(
             f"{address} is not under a root that this project may import from, or a link leads out of it. "
-            "Upload the file, or ask an administrator to list its folder in MORPHOMODES_IMPORTS__ROOTS."
+            "Name the project that has that root, upload the file, or ask an administrator to list its folder in "
+            "MORPHOMODES_IMPORTS__ROOTS."
         )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from itertools import chain
 from typing import NamedTuple, Protocol, Self
 
+from morphomodes.core.export_folder import LARGEST_RECORD, is_litter, of_the_export
 from morphomodes.pipeline.plan import ORIGINAL
 from morphomodes_platform.errors import TooLarge
 from morphomodes_platform.importing.disk import Disk
@@ -107,15 +108,21 @@ class Imports:
     def _members(self, source: _Source, address: str) -> dict[str, int]:
         limits, members, extent = self._settings.limits, dict[str, int](), 0
         for name, size in source.members(address):
+            if is_litter(name):
+                continue
             members[name], extent = size, extent + size
             Allowance(limits.max_file_bytes, None).enforce(extent)
             if len(members) > limits.max_members:
                 raise TooLarge(f"{address} holds over {limits.max_members:,} files. Name the export's own folder.")
             if not name.isprintable():
                 raise Unreadable(address, f"the name {name!a} in it is not plain text")
-        if not members:
-            raise Unreadable(address, "no file is there")
-        return dict(sorted(members.items()))
+
+        def record(name: str) -> bytes:
+            return b"".join(source.chunks(address, name)) if members[name] <= LARGEST_RECORD else b""
+
+        if not (names := of_the_export(sorted(members), record)):
+            raise Unreadable(address, "no export is there")
+        return {name: members[name] for name in names}
 
 
 def _content(source: _Source, address: str, members: dict[str, int]) -> Iterator[bytes]:

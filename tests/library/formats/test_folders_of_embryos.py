@@ -8,8 +8,11 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+import morphomodes as mm
+from morphomodes.core.folder import arriving, write_summary
 from morphomodes.parameters.reading import ReadParameters
 from morphomodes.pipeline.batch import embryos_in, is_export_name, survey
+from morphomodes.pipeline.payload import payload
 from morphomodes.reading.sample_sheet import is_sample_sheet, read_sample_sheet
 from tests.support import track_files
 from tests.support.outside import outside
@@ -62,9 +65,10 @@ def test_broken_files_are_embryos_and_litter_is_not(tmp_path):
     os.mkfifo(tmp_path / "pipe.csv")
     tables(tmp_path, ".hidden.csv", "~$book.xlsx", "e10.csv.part", "e11.csv.crdownload", "README.txt", "plot.png")
     (tmp_path / "samples.csv").write_text("file,group\ne2.csv,control\n")
-    for name in ("pictures/t0.tif", "results/e2/report.html", "results/e2/summary.json", "results/e2/modes.csv"):
+    for name in ("pictures/t0.tif", "results/e2/report.html", "results/e2/modes.csv"):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text("x")
+    write_summary(tmp_path / "results/e2", {"format": "morphomodes.summary"})
     found = survey(tmp_path)
     assert found.embryos == sorted([*good, *(tmp_path / name for name in (*broken, "link.csv", "pipe.csv"))])
     assert {path.name for path in found.passed_over} == {"README.txt", "plot.png", "samples.csv", "pictures", "results"}
@@ -73,6 +77,34 @@ def test_broken_files_are_embryos_and_litter_is_not(tmp_path):
 @pytest.mark.parametrize("name", ["notes-of-may.csv", "readmeasure.csv", "part.csv", "tracks.txt", "e.zarr", "tracks"])
 def test_an_export_may_be_named_somewhat_like_a_note(name):
     assert is_export_name(Path(".cache", name))
+
+
+@pytest.mark.parametrize("out", [".", "results"])
+def test_results_and_litter_beside_the_tracks_change_nothing_of_an_embryo(tmp_path, out):
+    (folder := tmp_path / "e1").mkdir()
+    tables(folder, "tracks.csv")
+    with payload(folder) as file:
+        before = file.sha256()
+    with arriving(folder / out) as results:
+        tables(results, "defects.csv")  # which has times and positions too
+        write_summary(results, {"format": "morphomodes.summary"})
+    for name in (".DS_Store", "~$tracks.xlsx", "Thumbs.db"):
+        (folder / name).write_text("x")
+    with payload(folder) as file:
+        assert file.sha256() == before
+    assert (embryos_in(tmp_path), embryos_in(folder)) == ([folder], [folder / "tracks.csv"])
+    assert len(mm.read_tracks(folder).table) == len(embryo())
+    (folder / out / "summary.json").write_text('{"sha256": {"defects.csv": ""}}')  # somebody else's
+    with pytest.raises(mm.FormatError, match="tracks in each of"):
+        mm.read_tracks(folder)
+
+
+def test_trackmates_table_of_tracks_is_no_embryo(tmp_path):
+    both = tables(tmp_path, "a_spots.csv", "b_spots.csv")
+    (tmp_path / "a_tracks.csv").write_text(
+        "TRACK_INDEX,TRACK_ID,NUMBER_SPOTS,TRACK_X_LOCATION,TRACK_Y_LOCATION\n1,1,9,2,3\n"
+    )
+    assert embryos_in(tmp_path) == both
 
 
 def test_a_file_that_changes_is_looked_at_again(tmp_path):
