@@ -131,7 +131,7 @@ def test_dropped_files_share_corrections_and_run_separately_or_together(browse, 
         tab.has_state("Ready", name)
     tab.page.get_by_role("radio", name="Together").check()
     tab.button("Start the run").click()
-    tab.shows("b.csv")
+    tab.shows("b.csv and 1 more")
     datasets = {dataset["id"]: dataset["name"] for dataset in items(user, "datasets")}
     inputs = [datasets[link["id"]] for link in items(user, "runs")[0]["inputs"] if link["role"] == "dataset"]
     assert (inputs, len(datasets)) == (["b.csv", "a.csv"], 2)

@@ -3,7 +3,7 @@
 import { call } from "../api.js";
 
 // The page sets these itself, or has no use for them.
-const NOT_ASKED = ["project", "tags", "metadata", "preset", "datasets", "labels", "filename", "source", "sha256"];
+const NOT_ASKED = ["project", "tags", "metadata", "preset", "datasets", "labels", "filename", "source", "sha256", "accept_empty"];
 
 let known = null;
 
