@@ -7,7 +7,7 @@ from pathlib import Path
 import morphomodes as mm
 from morphomodes.core.files import draft_folder
 from morphomodes.core.folder import RECIPE, arriving
-from morphomodes.data.provenance import Provenance
+from morphomodes.data.provenance import first_embryo
 from morphomodes.parameters.flow import NapariParameters
 from morphomodes.pipeline.payload import payload
 from morphomodes_cli import recipe, terminal
@@ -28,7 +28,7 @@ def tracks_of(run: str, file: Path | None, flow: mm.Flow, server: str | None, ke
     if file is None:
         terminal.warn(["The tracker's file was not found, so the layers have no tracks. Name it with --tracks."])
         return None
-    made: Provenance = flow.provenance.get("embryos", [flow.provenance])[0]
+    made = first_embryo(flow.provenance)
     with payload(file) as given:
         sha256, source = given.sha256(), made.get("source", {})
         name = source.get("file") if source.get("sha256") == sha256 else given.name

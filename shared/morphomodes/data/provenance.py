@@ -70,3 +70,8 @@ class Provenance(TypedDict, total=False):
 def checks_of(records: Iterable[Provenance]) -> list[Check]:
     """Those of several results, one after another."""
     return [check for record in records for check in record.get("checks", ())]
+
+
+def first_embryo(provenance: Provenance) -> Provenance:
+    """The record of a result's first embryo, which is its own if it was made from one alone."""
+    return provenance.get("embryos", [provenance])[0]

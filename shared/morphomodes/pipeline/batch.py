@@ -53,16 +53,12 @@ def is_export_name(path: Path) -> bool:
     return not (_LITTER.fullmatch(path.name) or _NOTES.fullmatch(path.name))
 
 
-def embryos_in(folder: Path, parameters: Parameters | None = None) -> list[Path]:
+def survey(folder: Path, parameters: Parameters | None = None, only: Collection[str] | None = None) -> Survey:
     """Its files and subfolders in order, or the folder alone if it is one export. A broken file counts as an embryo.
 
-    `parameters` are the options that they will be read with. Only a folder that cannot be listed raises, an OSError.
+    `parameters` are the options that they will be read with. With `only`, it is as if the folder held nothing but the
+    entries with those names. Only a folder that cannot be listed raises, an OSError.
     """
-    return survey(folder, parameters).embryos
-
-
-def survey(folder: Path, parameters: Parameters | None = None, only: Collection[str] | None = None) -> Survey:
-    """With `only`, as if it held nothing but the entries with those names."""
     chosen, whole = ReadParameters.resolve(parameters), Survey([folder], 1, {})
     entries = [each for each in sorted(folder.iterdir()) if only is None or each.name in only]
     marked = any(_MARKS_OF_ONE.fullmatch(each.name) or each.name == chosen.table for each in entries)

@@ -11,12 +11,16 @@ import pytest
 import morphomodes as mm
 from morphomodes.core.folder import arriving, write_summary
 from morphomodes.parameters.reading import ReadParameters
-from morphomodes.pipeline.batch import embryos_in, is_export_name, survey
+from morphomodes.pipeline.batch import is_export_name, survey
 from morphomodes.pipeline.payload import payload
 from morphomodes.reading.sample_sheet import is_sample_sheet, read_sample_sheet
 from tests.support import track_files
 from tests.support.outside import outside
 from tests.support.track_files import WRITERS, embryo, written
+
+
+def embryos_in(folder, parameters=None):
+    return survey(folder, parameters).embryos
 
 
 def tables(folder, *names):

@@ -20,7 +20,7 @@ from morphomodes.core.files import Place, whole_file
 from morphomodes.core.progress import Progress, announce, part, silent
 from morphomodes.core.units import Units
 from morphomodes.data.layers import checked_layer
-from morphomodes.data.provenance import Provenance
+from morphomodes.data.provenance import Provenance, first_embryo
 from morphomodes.data.tracks import LAYER, Tracks
 from morphomodes.flow.model import Flow, movement_of
 from morphomodes.parameters.flow import FateParameters, NapariParameters
@@ -46,7 +46,7 @@ def write_napari(
     chosen = NapariParameters.resolve(parameters, options)
     subject = _subject(tracks, flow, chosen)
     times = movement_of(subject).times if isinstance(subject, Flow) else subject.table["t"].unique().sort().to_numpy()
-    image = Image.of(times, subject.units, _first_embryo(subject).get("read", {}), chosen)
+    image = Image.of(times, subject.units, first_embryo(subject.provenance).get("read", {}), chosen)
     start, end = times[0] if chosen.start is None else chosen.start, times[-1] if chosen.end is None else chosen.end
     slack = 1e-9 * np.ptp(times)
     if not len(shown := times[(min(start, end) - slack <= times) & (times <= max(start, end) + slack)]):
@@ -62,7 +62,7 @@ def write_napari(
                 "their fates are a guess. The column 'leaves_data' of fates.csv marks them."
             )
     if tracks is not None:
-        if flow is not None and len(files := _stated("file", tracks.provenance, _first_embryo(flow))) > 1:
+        if flow is not None and len(files := _stated("file", tracks.provenance, first_embryo(flow.provenance))) > 1:
             warnings.append(
                 f"The tracks and the flow come from files of two names, {' and '.join(map(repr, sorted(files)))}. "
                 "Check that these hold the same embryo."
@@ -103,17 +103,14 @@ def _subject(tracks: Tracks | None, flow: Flow | None, chosen: NapariParameters)
         return tracks
     times = movement_of(flow).times
     if tracks is not None and not (
-        _are_alike(tracks.provenance, _first_embryo(flow)) and np.isin(times, tracks.table["t"].unique()).all()
+        _are_alike(tracks.provenance, first_embryo(flow.provenance))
+        and np.isin(times, tracks.table["t"].unique()).all()
     ):
         raise DataError(
             f"The flow is not in the coordinates of the tracks {tracks.name!r}. Give those of its first embryo, read "
             "with the same options, or export the two apart."
         )
     return tracks or flow
-
-
-def _first_embryo(subject: Tracks | Flow) -> Provenance:
-    return subject.provenance.get("embryos", [subject.provenance])[0]
 
 
 def _are_alike(one: Provenance, other: Provenance) -> bool:
